@@ -1,0 +1,69 @@
+//! IEC 60870-5-104: the APCI, and the ASDUs that it carries.
+
+pub mod decode;
+pub mod elements;
+pub mod encode;
+pub mod message;
+pub mod types;
+
+pub use message::{Apdu, Asdu, Control, InformationObject};
+pub use types::{CAUSES, asdu_type};
+
+use super::BuildError;
+
+pub const START: u8 = 0x68;
+pub const PORT: u16 = 2404;
+pub const MAX_LENGTH: usize = 253;
+pub const SEQUENCE_MODULUS: u16 = 32768;
+
+/// The sizes of an ASDU's address fields. Links carried over from IEC 101 may use shorter ones than 2, 2 and 3.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct FieldSizes {
+    pub(crate) cause: u8,
+    pub(crate) common_address: u8,
+    pub(crate) ioa: u8,
+}
+
+impl Default for FieldSizes {
+    fn default() -> Self {
+        Self { cause: 2, common_address: 2, ioa: 3 }
+    }
+}
+
+impl FieldSizes {
+    pub fn new(cause: u8, common_address: u8, ioa: u8) -> Result<Self, BuildError> {
+        for (name, size, max) in
+            [("cause_size", cause, 2), ("common_address_size", common_address, 2), ("ioa_size", ioa, 3)]
+        {
+            super::Value::from(size).int_in(name, 1..=max)?;
+        }
+        Ok(Self { cause, common_address, ioa })
+    }
+}
+
+/// The link's parameters. They are not on the wire, so both ends must be told.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Deserialize)]
+#[serde(default)]
+pub struct LinkRules {
+    /// Frames sent and not yet acknowledged.
+    pub k: u16,
+    /// Frames received before acknowledging.
+    pub w: u16,
+    /// Seconds to wait for an acknowledgement or a U confirmation.
+    pub t1: f64,
+    /// Seconds before acknowledging.
+    pub t2: f64,
+    /// Seconds of silence before a test frame.
+    pub t3: f64,
+}
+
+impl Default for LinkRules {
+    fn default() -> Self {
+        Self { k: 12, w: 8, t1: 15.0, t2: 10.0, t3: 20.0 }
+    }
+}
+
+/// How far sequence number `to` is ahead of `from`.
+pub fn distance(from: u16, to: u16) -> u16 {
+    to.wrapping_sub(from) % SEQUENCE_MODULUS
+}

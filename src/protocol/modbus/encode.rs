@@ -1,0 +1,163 @@
+//! Building a PDU by its layout, strictly.
+
+use super::functions::{EXCEPTION, FUNCTIONS};
+use super::layout::Part;
+use super::{EXCEPTION_BIT, MAX_PDU};
+use crate::protocol::extended::{DataType, ModbusId};
+use crate::protocol::record::Field;
+use crate::protocol::{BuildError, Key, Record, Value};
+
+type Built<T = ()> = Result<T, BuildError>;
+
+/// Builds the message called `name` from its fields.
+pub fn pdu(name: &str, fields: &Record) -> Built<Vec<u8>> {
+    let function = |max| fields.get("function").int_in("function", 0..=max).map(|code| code as u8);
+    let (code, layout) = match name {
+        // A raw PDU is the way to build a wrong frame, so only its types are checked.
+        "Raw" => return Ok([&[function(255)?], fields.get("data").bytes("data")?].concat()),
+        "ExceptionResponse" => {
+            let code = function(127)?;
+            let as_printed = fields.get("as_printed").is_true() && matches!(code, 103 | 104);
+            ((code | EXCEPTION_BIT) - u8::from(as_printed), &EXCEPTION)
+        }
+        _ => FUNCTIONS
+            .iter()
+            .flat_map(|f| f.requests.iter().chain(f.responses).map(|layout| (f.code, layout)))
+            .find(|(_, layout)| layout.name == name)
+            .ok_or_else(|| BuildError::new("message", format!("{name} is no Modbus message")))?,
+    };
+    let mut builder = Builder { out: vec![code], address: 0, last_field: "function" };
+    builder.parts(layout.parts, fields)?;
+    if builder.out.len() > MAX_PDU {
+        return Err(builder.too_long());
+    }
+    Ok(builder.out)
+}
+
+struct Builder {
+    out: Vec<u8>,
+    address: i128,
+    /// The latest field of open length, which is the one to blame for a PDU that is too long.
+    last_field: &'static str,
+}
+
+impl Builder {
+    fn too_long(&self) -> BuildError {
+        BuildError::new(self.last_field, format!("makes the PDU {} bytes long; at most {MAX_PDU} fit", self.out.len()))
+    }
+
+    fn number(&mut self, number: i128, size: usize) {
+        self.out.extend(&number.to_be_bytes()[16 - size..]);
+    }
+
+    fn within_the_address_space(&self, field: &str, count: i128) -> Built {
+        if self.address + count > 0x1_0000 {
+            return Err(BuildError::new(field, format!("{count} from address {} run past 65535", self.address)));
+        }
+        Ok(())
+    }
+
+    fn items<'a>(&mut self, fields: &'a Record, key: Key, min: u16, max: u16) -> Built<&'a [Value]> {
+        let items = fields.get(key.name()).list(key.name())?;
+        if items.len() < min.into() || items.len() > max.into() {
+            return Err(BuildError::new(key.name(), format!("must have {min} to {max} items, not {}", items.len())));
+        }
+        self.last_field = key.name();
+        Ok(items)
+    }
+
+    fn parts(&mut self, parts: &[Part], fields: &Record) -> Built {
+        parts.iter().try_for_each(|part| self.part(part, fields))
+    }
+
+    fn part(&mut self, part: &Part, fields: &Record) -> Built {
+        match *part {
+            Part::Number { key, size, min, max, .. } => {
+                let number = fields.get(key.name()).int_in(key.name(), min.into()..=max.into())?;
+                match key {
+                    Key::Address | Key::WriteAddress => self.address = number,
+                    Key::Count => self.within_the_address_space("count", number)?,
+                    _ => {}
+                }
+                self.number(number, size);
+            }
+            Part::Fixed { value, .. } => self.out.push(value),
+            Part::Flag { key, on } => self.out.push(fields.get(key.name()).int_in(key.name(), 0..=1)? as u8 * on),
+            Part::Single { coil: true } => self.number(fields.get("value").int_in("value", 0..=1)? * 0xff00, 2),
+            Part::Single { coil: false } => self.number(fields.get("value").int_in("value", 0..=0xffff)?, 2),
+            Part::Count { size, min, max, of, .. } => {
+                let count = self.items(fields, of, min, max)?.len() as i128;
+                self.within_the_address_space(of.name(), count)?;
+                self.number(count, size);
+            }
+            Part::Sized { size, step, uncounted, parts } => {
+                let at = self.out.len();
+                self.number(0, size);
+                self.parts(parts, fields)?;
+                if self.out.len() > MAX_PDU {
+                    return Err(self.too_long());
+                }
+                self.out[at + size - 1] = ((self.out.len() - at - size - uncounted) / step) as u8;
+            }
+            Part::ModbusId => {
+                let value = fields.get("modbus_id");
+                let id = ModbusId::from_value(value);
+                self.out
+                    .extend(id.ok_or_else(|| BuildError::expected("modbus_id", "12 hex digits", value))?.to_bytes());
+            }
+            Part::TypeCode => self.number(fields.get("data_type").int_in("data_type", 0..=0xffff)?, 2),
+            Part::Bits { max } => {
+                for (index, bit) in self.items(fields, Key::Values, 1, max)?.iter().enumerate() {
+                    let bit = bit.int_in("values", 0..=1).map_err(|error| error.within("values", index))?;
+                    if index % 8 == 0 {
+                        self.out.push(0);
+                    }
+                    let last = self.out.len() - 1;
+                    self.out[last] |= (bit as u8) << (index % 8);
+                }
+            }
+            Part::Words { key, min, max } => {
+                for (index, item) in self.items(fields, key, min, max)?.iter().enumerate() {
+                    self.number(item.int_in(key.name(), 0..=0xffff).map_err(|e| e.within(key.name(), index))?, 2);
+                }
+            }
+            Part::Bytes => {
+                self.last_field = "data";
+                self.out.extend(fields.get("data").bytes("data")?);
+            }
+            Part::Text => self.out.extend(fields.get("value").latin1("value")?),
+            Part::Typed { max } => self.typed(fields, max)?,
+            Part::Optional(&Part::Number { key, .. }) if fields.get(key.name()).is_null() => {}
+            Part::Optional(inner) => self.part(inner, fields)?,
+            Part::Repeat { key, once, parts } => {
+                let (min, max) = if once { (1, 1) } else { (0, 255) };
+                for (index, item) in self.items(fields, key, min, max)?.iter().enumerate() {
+                    let built = match item {
+                        Value::Record(item) => self.parts(parts, item),
+                        other => Err(BuildError::expected(key.name(), "a record", other)),
+                    };
+                    built.map_err(|error| error.within(key.name(), index))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn typed(&mut self, fields: &Record, max: usize) -> Built {
+        let value = fields.get("value");
+        let data_type = DataType(fields.get("data_type").int_in("data_type", 0..=0xffff)? as u16).sized_for(value)?;
+        let mut bytes = data_type.encode(value)?;
+        // The form that a value came in holds for as long as the value is the same.
+        let wire_form = fields.get("wire_form").bytes("wire_form")?;
+        let same = |came: Value| came.to_string() == value.to_string();
+        if !wire_form.is_empty() && data_type.decode(wire_form).is_some_and(same) {
+            bytes = wire_form.to_vec();
+        }
+        if bytes.len() > max {
+            return Err(BuildError::new("value", format!("takes {} bytes; at most {max} fit one part", bytes.len())));
+        }
+        self.number(data_type.0.into(), 2);
+        self.out.extend(bytes);
+        Ok(())
+    }
+}
