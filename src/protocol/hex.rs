@@ -33,3 +33,14 @@ pub fn decode(digits: &[u8]) -> Option<Vec<u8>> {
     }
     pairs.iter().map(|[high, low]| Some(digit(*high)? << 4 | digit(*low)?)).collect()
 }
+
+/// Hex as people paste it: in any groups, with any punctuation, with or without `0x`.
+pub fn pasted(text: &str) -> Option<Vec<u8>> {
+    let group = |group: &str| match group.strip_prefix("0x").or(group.strip_prefix('x')).unwrap_or(group).as_bytes() {
+        [single] => digit(*single).map(|byte| vec![byte]),
+        digits => decode(digits),
+    };
+    let text = text.to_lowercase();
+    let groups: Option<Vec<_>> = text.split(|c: char| !c.is_alphanumeric()).map(group).collect();
+    groups.map(|groups| groups.concat())
+}

@@ -1,0 +1,34 @@
+//! Files and ports in.
+
+mod connection;
+mod input;
+mod link;
+mod log;
+mod network;
+mod packets;
+mod pcap;
+mod reader;
+pub mod serial;
+mod tcp;
+
+pub use reader::Reader;
+
+use crate::error::Result;
+use crate::framing::Frames;
+
+/// Gives rows a batch at a time, in bounded memory.
+pub trait Source: Send {
+    /// Adds the next rows, perhaps none, without waiting long. Returns false when there will be no more.
+    fn fill(&mut self, out: &mut Frames) -> Result<bool>;
+
+    /// What the user should know, since this was last asked.
+    fn take_warnings(&mut self) -> Vec<String>;
+
+    /// How much has been read, from 0 to 1, if the size is known.
+    fn progress(&self) -> Option<f64> {
+        None
+    }
+
+    /// Makes a live source end, after the rows that it has already heard.
+    fn stop(&mut self) {}
+}

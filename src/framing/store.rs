@@ -1,0 +1,137 @@
+//! Rows held side by side, with no allocation for each.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Frame, Line, MAX_NOISE, Meta, Route};
+
+/// A connection's end, as its first FIN or RST shows it.
+#[derive(Debug, Clone)]
+pub struct Closing {
+    /// The number of the row before it.
+    pub after: u64,
+    pub time: Option<i64>,
+    /// From the end that closed.
+    pub route: Arc<Route>,
+    pub reset: bool,
+}
+
+/// A row or a closing, in the order in which they happened.
+#[derive(Clone, Copy)]
+pub enum Event<'a> {
+    Frame(Frame<'a>),
+    Closing(&'a Closing),
+}
+
+/// A run of rows: a whole capture, or one batch of a stream.
+#[derive(Debug, Clone, Default)]
+pub struct Frames {
+    metas: Vec<Meta>,
+    ends: Vec<usize>,
+    bytes: Vec<u8>,
+    pub(crate) closings: Vec<Closing>,
+    /// How many rows have been numbered, in this batch and those before it.
+    numbered: u64,
+    pub(crate) line: Option<Line>,
+}
+
+impl Frames {
+    pub fn len(&self) -> usize {
+        self.metas.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.metas.is_empty()
+    }
+
+    pub fn get(&self, index: usize) -> Option<Frame<'_>> {
+        (index < self.len()).then(|| self.at(index))
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = Frame<'_>> + ExactSizeIterator {
+        self.range(0..self.len())
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, index: usize) -> Frame<'_> {
+        let start = if index == 0 { 0 } else { self.ends[index - 1] };
+        Frame { meta: &self.metas[index], raw: &self.bytes[start..self.ends[index]] }
+    }
+
+    pub(crate) fn range(&self, rows: Range<usize>) -> impl DoubleEndedIterator<Item = Frame<'_>> + ExactSizeIterator {
+        rows.map(|index| self.at(index))
+    }
+
+    pub(crate) fn events(&self) -> impl Iterator<Item = Event<'_>> {
+        let (mut frames, mut closings) = (self.iter().peekable(), self.closings.iter().peekable());
+        std::iter::from_fn(move || {
+            let is_due = |closing: &&Closing| frames.peek().is_none_or(|frame| closing.after < frame.number());
+            closings.next_if(is_due).map(Event::Closing).or_else(|| frames.next().map(Event::Frame))
+        })
+    }
+
+    /// Where the row with this number is, in rows that are in order.
+    pub(crate) fn position(&self, number: u64) -> Option<usize> {
+        self.metas.binary_search_by_key(&number, |meta| meta.number).ok()
+    }
+
+    pub(crate) fn byte_count(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub(crate) fn next_number(&self) -> u64 {
+        self.numbered + 1
+    }
+
+    /// Adds a row and numbers it.
+    #[inline]
+    pub(crate) fn push(&mut self, mut meta: Meta, raw: &[u8]) {
+        self.numbered += 1;
+        meta.number = self.numbered;
+        self.keep(meta, raw);
+    }
+
+    pub(crate) fn push_noise(&mut self, meta: &Meta, bytes: &[u8]) {
+        bytes.chunks(MAX_NOISE).for_each(|row| self.push(meta.clone(), row));
+    }
+
+    /// Adds a row that keeps its number.
+    #[inline]
+    pub(crate) fn keep(&mut self, meta: Meta, raw: &[u8]) {
+        self.bytes.extend_from_slice(raw);
+        self.ends.push(self.bytes.len());
+        self.metas.push(meta);
+    }
+
+    pub(crate) fn close(&mut self, route: &Arc<Route>, time: Option<i64>, reset: bool) {
+        self.closings.push(Closing { after: self.numbered, time, route: route.clone(), reset });
+    }
+
+    pub(crate) fn pick(&self, rows: impl Iterator<Item = usize>) -> Self {
+        let mut picked =
+            Self { closings: self.closings.clone(), numbered: self.numbered, line: self.line, ..Self::default() };
+        rows.map(|index| self.at(index)).for_each(|frame| picked.keep(frame.meta.clone(), frame.raw));
+        picked
+    }
+
+    /// Takes the rows, and goes on numbering after them.
+    pub(crate) fn take(&mut self) -> Self {
+        let next = Self {
+            metas: Vec::with_capacity(self.len()),
+            ends: Vec::with_capacity(self.len()),
+            bytes: Vec::with_capacity(self.bytes.len()),
+            closings: Vec::new(),
+            numbered: self.numbered,
+            line: self.line,
+        };
+        std::mem::replace(self, next)
+    }
+
+    /// Forgets the rows, and goes on numbering after them.
+    pub(crate) fn clear(&mut self) {
+        self.metas.clear();
+        self.ends.clear();
+        self.bytes.clear();
+        self.closings.clear();
+    }
+}

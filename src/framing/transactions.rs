@@ -1,0 +1,73 @@
+//! Pairing on Modbus/TCP, where several requests may be open at once.
+
+use std::collections::VecDeque;
+
+use super::frame::transaction_of;
+use super::request::{Request, direction_by_shape, is_extended, likelier_direction};
+use super::{Frames, Framing, Kind, Meta};
+use crate::protocol::Note;
+use crate::protocol::extended::is_answered_broadcast;
+use crate::protocol::modbus::Direction;
+use crate::protocol::modbus::adu::MBAP_HEADER;
+use crate::protocol::modbus::decode::fitting_layout;
+
+/// Past this many open requests, the oldest is forgotten.
+const MAX_OPEN: usize = 1024;
+
+#[derive(Default)]
+pub struct Transactions {
+    open: VecDeque<(u16, Request)>,
+}
+
+impl Transactions {
+    pub fn size(&self) -> usize {
+        self.open.len() * size_of::<(u16, Request)>()
+    }
+
+    /// The direction of a frame from an end whose role is not known.
+    pub fn direction(&self, frame: &[u8]) -> Direction {
+        let pdu = frame.get(MBAP_HEADER..).unwrap_or_default();
+        direction_by_shape(pdu).unwrap_or_else(|| {
+            let is_open = self.find(transaction_of(frame), |request| request.calls_for(pdu)).is_some();
+            let is_extended_answer = fitting_layout(pdu, Direction::Response).is_some() && is_extended(pdu[0]);
+            let from_unit_0 = is_extended_answer && frame[6] == 0 && fitting_layout(pdu, Direction::Request).is_none();
+            if is_open || from_unit_0 { Direction::Response } else { likelier_direction(pdu) }
+        })
+    }
+
+    /// Clients that never change the id are common, so the newest request wins.
+    #[inline]
+    fn find(&self, transaction: u16, fits: impl Fn(&Request) -> bool) -> Option<usize> {
+        self.open.iter().rposition(|(id, request)| *id == transaction && fits(request))
+    }
+
+    #[inline]
+    pub fn record(&mut self, mut meta: Meta, frame: &[u8], direction: Direction, out: &mut Frames) {
+        let (transaction, body) = (transaction_of(frame), frame.get(6..).unwrap_or_default());
+        let (unit, pdu) = body.split_first().map_or((0, body), |(unit, pdu)| (*unit, pdu));
+        let function = pdu.first().copied().unwrap_or(0);
+        meta.framing = Some(Framing::Mbap);
+        meta.kind = Kind::of_modbus(direction, function);
+        if direction == Direction::Request {
+            if self.open.len() == MAX_OPEN {
+                self.open.pop_front();
+            }
+            self.open.push_back((transaction, Request::new(out.next_number(), &meta, body)));
+        } else {
+            let found = self
+                .find(transaction, |request| request.unit == unit && request.calls_for(pdu))
+                .or_else(|| self.find(transaction, |request| request.has_function(function)));
+            match found.and_then(|index| self.open.remove(index)) {
+                Some((_, request)) => {
+                    request.answer(&mut meta);
+                    // 0 and 255 address the server itself, which may answer with its own number.
+                    let may_differ =
+                        matches!(request.unit, 0 | 255) || is_answered_broadcast(request.unit, request.function);
+                    meta.notes.add_if(request.unit != unit && !may_differ, Note::OtherUnit);
+                }
+                None => meta.context.opaque = unit != 0,
+            }
+        }
+        out.push(meta, frame);
+    }
+}

@@ -1,0 +1,165 @@
+//! The front door: files and ports in, captures and streams out.
+
+use std::io::Cursor;
+use std::path::Path;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::time::Duration;
+
+use crate::capture::serial::{Sniffer, Speed};
+use crate::capture::{Reader, Source};
+use crate::error::Result;
+use crate::framing::{Frames, Line, Options};
+use crate::output::pcap::{PcapWriter, Rotation};
+
+/// All the rows of a file.
+#[derive(Debug)]
+pub struct Capture {
+    frames: Frames,
+    warnings: Vec<String>,
+}
+
+impl Capture {
+    pub fn frames(&self) -> &Frames {
+        &self.frames
+    }
+
+    /// What was wrong with the file, such as an early end.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Saves the rows as pcap if the name ends in `.pcap`, and as pcapng otherwise.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        let mut writer = PcapWriter::create(
+            path,
+            path.extension().is_none_or(|extension| extension != "pcap"),
+            Rotation::default(),
+        )?;
+        writer.write(&self.frames)?;
+        writer.close()
+    }
+
+    fn of(mut source: impl Source) -> Result<Self> {
+        let mut frames = Frames::default();
+        while source.fill(&mut frames)? {}
+        Ok(Self { frames, warnings: source.take_warnings() })
+    }
+}
+
+/// Reads a pcap, a pcapng, a text log or a raw dump, whichever its content shows it to be.
+pub fn read(path: impl AsRef<Path>, options: Options) -> Result<Capture> {
+    Capture::of(Reader::open(path.as_ref(), options)?)
+}
+
+/// As [`read`], from memory.
+pub fn read_bytes(bytes: Vec<u8>, options: Options) -> Result<Capture> {
+    let size = Some(bytes.len() as u64);
+    Capture::of(Reader::new(Box::new(Cursor::new(bytes)), "bytes".to_owned(), size, options)?)
+}
+
+/// As [`read`], a batch at a time and in constant memory.
+pub fn stream(path: impl AsRef<Path>, options: Options) -> Result<Stream> {
+    Ok(Stream::new(Box::new(ReadAhead::new(Reader::open(path.as_ref(), options)?))))
+}
+
+/// Listens to a serial port, and never transmits. With no `line`, its settings are found by listening.
+pub fn sniff(port: &str, line: Option<Line>, options: Options) -> Result<Stream> {
+    Ok(Stream::new(Box::new(Sniffer::open(port, line.map_or(Speed::Auto(None), Speed::Known), options, None)?)))
+}
+
+/// Batches of rows. A batch may be empty: no step waits for long.
+pub struct Stream {
+    pub(crate) source: Box<dyn Source>,
+    batch: Frames,
+    has_more: bool,
+}
+
+impl Stream {
+    pub(crate) fn new(source: Box<dyn Source>) -> Self {
+        Self { source, batch: Frames::default(), has_more: true }
+    }
+
+    /// What the user should know, since this was last asked.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.source.take_warnings()
+    }
+
+    /// Adds to the batch in hand, and returns whether there is more.
+    pub(crate) fn advance(&mut self) -> Result<bool> {
+        self.has_more = std::mem::take(&mut self.has_more) && self.source.fill(&mut self.batch)?;
+        Ok(self.has_more)
+    }
+
+    pub(crate) fn into_batch(self) -> Frames {
+        self.batch
+    }
+}
+
+impl Iterator for Stream {
+    type Item = Result<Frames>;
+
+    fn next(&mut self) -> Option<Result<Frames>> {
+        self.has_more.then(|| self.advance().map(|_| self.batch.take()))
+    }
+}
+
+struct Step {
+    frames: Frames,
+    has_more: bool,
+    warnings: Vec<String>,
+    progress: Option<f64>,
+}
+
+/// Reads on another core while the caller works on the batch before. Each batch replaces the last.
+pub(crate) struct ReadAhead {
+    steps: Receiver<Result<Step>>,
+    warnings: Vec<String>,
+    progress: Option<f64>,
+}
+
+impl ReadAhead {
+    pub(crate) fn new(mut source: impl Source + 'static) -> Self {
+        let (sender, steps) = sync_channel(4);
+        std::thread::spawn(move || {
+            let (mut batch, mut goes_on) = (Frames::default(), true);
+            while goes_on {
+                let outcome = source.fill(&mut batch);
+                goes_on = matches!(outcome, Ok(true));
+                if !goes_on || !batch.is_empty() {
+                    let step = |has_more| Step {
+                        frames: batch.take(),
+                        has_more,
+                        warnings: source.take_warnings(),
+                        progress: source.progress(),
+                    };
+                    goes_on &= sender.send(outcome.map(step)).is_ok();
+                }
+            }
+        });
+        Self { steps, warnings: Vec::new(), progress: None }
+    }
+}
+
+impl Source for ReadAhead {
+    fn fill(&mut self, out: &mut Frames) -> Result<bool> {
+        let step = match self.steps.recv_timeout(Duration::from_millis(50)) {
+            Ok(step) => step?,
+            Err(RecvTimeoutError::Timeout) => return Ok(true),
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(crate::Error::Capture("reading stopped on an internal error".to_owned()));
+            }
+        };
+        (*out, self.progress) = (step.frames, step.progress);
+        self.warnings.extend(step.warnings);
+        Ok(step.has_more)
+    }
+
+    fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    fn progress(&self) -> Option<f64> {
+        self.progress
+    }
+}

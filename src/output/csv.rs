@@ -1,0 +1,100 @@
+//! Frames as CSV, with the same columns for every capture.
+
+use super::json::{self, Json};
+use crate::framing::Frame;
+use crate::protocol::walk::{Span, codes};
+use crate::protocol::{Datum, Key, Value, Visitor, hex};
+use crate::text::printable;
+
+/// Adds a cell, quoted if it must be.
+pub fn push_cell(out: &mut Vec<u8>, cell: &[u8]) {
+    if !cell.iter().any(|byte| matches!(byte, b',' | b';' | b'"' | b'\n' | b'\r')) {
+        return out.extend_from_slice(cell);
+    }
+    out.push(b'"');
+    cell.iter().for_each(|byte| out.extend(std::iter::repeat_n(byte, 1 + usize::from(*byte == b'"'))));
+    out.push(b'"');
+}
+
+/// Text from a device or a map must stay text: a spreadsheet would run it if it began like a formula.
+pub fn inert(text: &str) -> String {
+    let text = printable(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text.into_owned() }
+}
+
+pub fn value_cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::Text(text) => inert(text),
+        other => json::value_text(other),
+    }
+}
+
+pub fn header() -> String {
+    Key::FRAME.iter().map(|key| key.name()).collect::<Vec<_>>().join(",")
+}
+
+pub struct Row {
+    cells: Vec<Vec<u8>>,
+    /// A list of records is written into its cell as JSON.
+    list: Option<Key>,
+}
+
+impl Default for Row {
+    fn default() -> Self {
+        Self { cells: vec![Vec::new(); Key::FRAME.len()], list: None }
+    }
+}
+
+impl Row {
+    /// Adds a frame's cells, with no line end.
+    pub fn push_frame(&mut self, out: &mut Vec<u8>, frame: Frame<'_>) {
+        frame.visit(self);
+        for cell in &mut self.cells {
+            push_cell(out, cell);
+            out.push(b',');
+            cell.clear();
+        }
+        out.pop();
+    }
+
+    fn in_list(&mut self, write: impl FnOnce(&mut Json<'_>)) {
+        if let Some(list) = self.list {
+            write(&mut Json(&mut self.cells[list as usize]));
+        }
+    }
+}
+
+impl Visitor for Row {
+    fn field(&mut self, key: Key, at: Span, datum: Datum<'_>) {
+        if self.list.is_some() {
+            return self.in_list(|json| json.field(key, at, datum));
+        }
+        let Some(cell) = self.cells.get_mut(key as usize) else { return };
+        match datum {
+            Datum::Text(text) => cell.extend(text.bytes()),
+            Datum::Bytes(bytes) => hex::push(cell, bytes),
+            Datum::Codes(set, names) => cell.extend(codes(set, names).collect::<Vec<_>>().join(" ").bytes()),
+            Datum::Value(value) => cell.extend(value_cell(value).bytes()),
+            other => json::push_datum(cell, other),
+        }
+    }
+
+    fn open_list(&mut self, key: Key) {
+        self.list = Some(key);
+        self.in_list(|json| json.0.push(b'['));
+    }
+
+    fn open_item(&mut self) {
+        self.in_list(|json| json.open_item());
+    }
+
+    fn close_item(&mut self, at: Span) {
+        self.in_list(|json| json.close_item(at));
+    }
+
+    fn close_list(&mut self) {
+        self.in_list(|json| json::close(json.0, b']'));
+        self.list = None;
+    }
+}

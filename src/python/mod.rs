@@ -1,0 +1,31 @@
+//! The `bustap._core` module. `python/bustap/_core.pyi` describes it, and the package wraps it.
+
+mod convert;
+mod errors;
+mod frame;
+mod frames;
+mod output;
+mod pickle;
+mod protocol;
+mod stream;
+
+use pyo3::prelude::*;
+
+#[pymodule(name = "_core")]
+mod core {
+    #[pymodule_export]
+    use super::frame::{PyFrame, decode};
+    #[pymodule_export]
+    use super::frames::{FrameIterator, PyFilter, PyFrames};
+    #[pymodule_export]
+    use super::output::{Parquet, Pcap, Printer, PyTable};
+    #[pymodule_export]
+    use super::pickle::{restore_frame, restore_frames};
+    #[pymodule_export]
+    use super::protocol::{build_apdu, build_pdu, id_from_parts, id_parts, parse_pdu, tables, wrap_pdu};
+    #[pymodule_export]
+    use super::stream::{PyLine, PyOptions, PyStream, serial_ports};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

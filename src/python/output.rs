@@ -1,0 +1,122 @@
+//! Text, tables and files.
+
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use arrow_array::RecordBatchIterator;
+use arrow_array::ffi_stream::FFI_ArrowArrayStream;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyCapsule};
+
+use super::errors::{closed, lock};
+use super::frames::PyFrames;
+use super::stream::{PyLine, seconds};
+use crate::Error;
+use crate::output::arrow::Table;
+use crate::output::columns::Built;
+use crate::output::parquet::ParquetFile;
+use crate::output::pcap::{PcapWriter, Rotation};
+use crate::output::printer;
+
+#[pyclass(frozen, name = "Table", module = "bustap._core")]
+pub struct PyTable(Table);
+
+impl PyTable {
+    pub fn built(table: Built<Table>) -> PyResult<Self> {
+        Ok(Self(table.map_err(|error| Error::Capture(format!("the table could not be built: {error}")))?))
+    }
+}
+
+#[pymethods]
+impl PyTable {
+    #[pyo3(signature = (requested_schema = None))]
+    fn __arrow_c_stream__<'py>(
+        &self,
+        py: Python<'py>,
+        requested_schema: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        // The protocol lets a producer keep to its own schema.
+        drop(requested_schema);
+        let Table { schema, batches } = self.0.clone();
+        let stream = FFI_ArrowArrayStream::new(Box::new(RecordBatchIterator::new(batches.into_iter().map(Ok), schema)));
+        PyCapsule::new_with_value(py, stream, c"arrow_array_stream")
+    }
+}
+
+#[pyclass(module = "bustap._core")]
+pub struct Printer {
+    printer: printer::Printer,
+    buffer: Vec<u8>,
+}
+
+#[pymethods]
+impl Printer {
+    #[new]
+    fn new(format: &str, has_colour: bool) -> PyResult<Self> {
+        Ok(Self { printer: printer::Printer::new(format, has_colour)?, buffer: Vec::new() })
+    }
+
+    fn render<'py>(&mut self, py: Python<'py>, frames: &PyFrames) -> Bound<'py, PyBytes> {
+        self.buffer.clear();
+        py.detach(|| self.printer.push(&mut self.buffer, &frames.0));
+        PyBytes::new(py, &self.buffer)
+    }
+}
+
+#[pyclass(frozen, module = "bustap._core")]
+pub struct Pcap(Mutex<Option<PcapWriter>>);
+
+impl Pcap {
+    fn with(&self, py: Python<'_>, work: impl FnOnce(&mut PcapWriter) -> crate::Result<()> + Send) -> PyResult<()> {
+        Ok(py.detach(|| lock(&self.0).as_mut().map(work)).ok_or_else(closed)??)
+    }
+}
+
+#[pymethods]
+impl Pcap {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        is_ng: bool,
+        rotate_bytes: Option<u64>,
+        rotate_seconds: Option<f64>,
+    ) -> PyResult<Self> {
+        let nanoseconds =
+            rotate_seconds.map(|time| seconds("rotate_seconds", time)).transpose()?.map(|time| time.as_nanos() as i64);
+        Ok(Self(Mutex::new(Some(
+            py.detach(|| PcapWriter::create(&path, is_ng, Rotation { bytes: rotate_bytes, nanoseconds }))?,
+        ))))
+    }
+
+    fn begin_serial(&self, py: Python<'_>, line: Option<PyLine>) -> PyResult<()> {
+        self.with(py, |writer| writer.begin_serial(line.map(|line| line.0)))
+    }
+
+    fn write(&self, py: Python<'_>, frames: &PyFrames) -> PyResult<()> {
+        self.with(py, |writer| writer.write(&frames.0))
+    }
+
+    fn close(&self) -> PyResult<()> {
+        Ok(lock(&self.0).take().map_or(Ok(()), PcapWriter::close)?)
+    }
+}
+
+#[pyclass(module = "bustap._core")]
+pub struct Parquet(Mutex<Option<ParquetFile>>);
+
+#[pymethods]
+impl Parquet {
+    #[new]
+    fn new(path: PathBuf, like: &PyTable) -> PyResult<Self> {
+        Ok(Self(Mutex::new(Some(ParquetFile::create(&path, &like.0)?))))
+    }
+
+    fn write(&self, py: Python<'_>, table: &PyTable) -> PyResult<()> {
+        Ok(py.detach(|| lock(&self.0).as_mut().map(|file| file.write(&table.0))).ok_or_else(closed)??)
+    }
+
+    fn close(&self) -> PyResult<()> {
+        Ok(lock(&self.0).take().map_or(Ok(()), ParquetFile::close)?)
+    }
+}

@@ -1,0 +1,199 @@
+//! Files and ports as streams of batches.
+
+use std::io::{self, Cursor, Read};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyString;
+
+use super::errors::{closed, lock};
+use super::frame::field_sizes;
+use super::frames::PyFrames;
+use crate::capture::Reader;
+use crate::capture::serial::{Sniffer, Speed, port};
+use crate::framing::{Framing, Line, Options, Parity};
+use crate::front::{ReadAhead, Stream};
+use crate::protocol::{BuildError, Value};
+
+#[pyclass(frozen, from_py_object, name = "Line", module = "bustap._core")]
+#[derive(Clone, Copy)]
+pub struct PyLine(pub Line);
+
+#[pymethods]
+impl PyLine {
+    #[new]
+    fn new(baud: i64, parity: Option<&str>, data_bits: i64, stop_bits: i64) -> PyResult<Self> {
+        let baud = Value::from(baud).int_in("baud", 50..=20_000_000)? as u32;
+        let bits = |count: i64| count.clamp(0, 255) as u8;
+        Ok(Self(Line::with_bits(baud, parity.map(Parity::from_name).transpose()?, bits(data_bits), bits(stop_bits))?))
+    }
+
+    fn __str__(&self) -> String {
+        self.0.to_string()
+    }
+}
+
+#[pyclass(frozen, name = "Options", module = "bustap._core")]
+pub struct PyOptions(pub Options);
+
+#[pymethods]
+impl PyOptions {
+    #[new]
+    fn new(line: Option<PyLine>, framing: Option<&str>, strict: bool, sizes: Option<(u8, u8, u8)>) -> PyResult<Self> {
+        let framing = framing.map(Framing::from_name).transpose()?;
+        Ok(Self(Options { line: line.map(|line| line.0), framing, strict, sizes: field_sizes(sizes)? }))
+    }
+}
+
+/// An exception that a Python file raised, kept until it can be raised again.
+type Raised = Arc<Mutex<Option<PyErr>>>;
+
+struct FileObject {
+    read: Py<PyAny>,
+    /// A text file may give more bytes than were asked for.
+    spare: Cursor<Vec<u8>>,
+    raised: Raised,
+}
+
+impl Read for FileObject {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.spare.position() as usize == self.spare.get_ref().len() {
+            let outcome = Python::attach(|py| {
+                let data = self.read.bind(py).call1((buffer.len(),))?;
+                match data.cast::<PyString>() {
+                    Ok(text) => Ok(text.to_string_lossy().into_owned().into_bytes()),
+                    Err(_) => Ok(data.extract::<PyBackedBytes>()?.to_vec()),
+                }
+            });
+            self.spare = Cursor::new(outcome.map_err(|error| {
+                *lock(&self.raised) = Some(error);
+                io::Error::other("the file object raised an exception")
+            })?);
+        }
+        self.spare.read(buffer)
+    }
+}
+
+#[pyclass(frozen, name = "Stream", module = "bustap._core")]
+pub struct PyStream {
+    stream: Mutex<Option<Stream>>,
+    raised: Raised,
+}
+
+fn explain(raised: &Raised, error: crate::Error) -> PyErr {
+    lock(raised).take().unwrap_or_else(|| error.into())
+}
+
+impl PyStream {
+    fn of(stream: Stream, raised: Raised) -> Self {
+        Self { stream: Mutex::new(Some(stream)), raised }
+    }
+
+    fn with<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&mut Stream) -> crate::Result<T> + Send) -> PyResult<T> {
+        py.detach(|| lock(&self.stream).as_mut().map(work))
+            .ok_or_else(closed)?
+            .map_err(|error| explain(&self.raised, error))
+    }
+}
+
+#[pymethods]
+impl PyStream {
+    /// With `in_batches`, the file is read ahead on another core, and `read_all` cannot be used.
+    #[staticmethod]
+    fn from_path(py: Python<'_>, path: PathBuf, options: &PyOptions, in_batches: bool) -> PyResult<Self> {
+        let reader = py.detach(|| Reader::open(&path, options.0))?;
+        Ok(Self::of(
+            Stream::new(if in_batches { Box::new(ReadAhead::new(reader)) } else { Box::new(reader) }),
+            Raised::default(),
+        ))
+    }
+
+    #[staticmethod]
+    fn from_reader(
+        py: Python<'_>,
+        read: Py<PyAny>,
+        name: String,
+        size: Option<u64>,
+        options: &PyOptions,
+    ) -> PyResult<Self> {
+        let raised = Raised::default();
+        let file = Box::new(FileObject { read, spare: Cursor::default(), raised: raised.clone() });
+        let reader = py.detach(|| Reader::new(file, name, size, options.0)).map_err(|error| explain(&raised, error))?;
+        Ok(Self::of(Stream::new(Box::new(reader)), raised))
+    }
+
+    /// With no line in `options`, the speed is found by listening.
+    #[staticmethod]
+    #[pyo3(signature = (port, options, parity, duration, queue_limit = None))]
+    fn from_port(
+        py: Python<'_>,
+        port: &str,
+        options: &PyOptions,
+        parity: Option<&str>,
+        duration: Option<f64>,
+        queue_limit: Option<usize>,
+    ) -> PyResult<Self> {
+        let speed = options.0.line.map_or(Speed::Auto(parity.map(Parity::from_name).transpose()?), Speed::Known);
+        let duration = duration.map(|time| seconds("duration", time)).transpose()?;
+        let sniffer = py.detach(|| match queue_limit {
+            Some(limit) => Sniffer::with_queue(port, speed, options.0, duration, limit),
+            None => Sniffer::open(port, speed, options.0, duration),
+        })?;
+        Ok(Self::of(Stream::new(Box::new(sniffer)), Raised::default()))
+    }
+
+    /// The next batch, which may be empty. None at the end.
+    fn next_batch(&self, py: Python<'_>) -> PyResult<Option<PyFrames>> {
+        Ok(self.with(py, |stream| stream.next().transpose())?.map(PyFrames::from))
+    }
+
+    /// Reads on for a moment, keeping the rows. Returns whether there is more.
+    fn advance(&self, py: Python<'_>) -> PyResult<bool> {
+        self.with(py, |stream| {
+            let start = Instant::now();
+            while stream.advance()? {
+                if start.elapsed() > Duration::from_millis(50) {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
+        })
+    }
+
+    /// The rows that `advance` has kept. This closes the stream.
+    fn finish(&self) -> PyResult<PyFrames> {
+        Ok(lock(&self.stream).take().ok_or_else(closed)?.into_batch().into())
+    }
+
+    fn take_warnings(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        self.with(py, |stream| Ok(stream.take_warnings()))
+    }
+
+    fn progress(&self, py: Python<'_>) -> PyResult<Option<f64>> {
+        self.with(py, |stream| Ok(stream.source.progress()))
+    }
+
+    /// Makes a live stream end, after the rows that it has already heard.
+    fn stop(&self, py: Python<'_>) {
+        py.detach(|| lock(&self.stream).as_mut().map(|stream| stream.source.stop()));
+    }
+
+    fn close(&self, py: Python<'_>) {
+        py.detach(|| drop(lock(&self.stream).take()));
+    }
+}
+
+pub fn seconds(name: &str, time: f64) -> Result<Duration, BuildError> {
+    Duration::try_from_secs_f64(time)
+        .ok()
+        .filter(|_| time < 1e9)
+        .ok_or_else(|| BuildError::expected(name, "a number of seconds, from 0", &time.into()))
+}
+
+#[pyfunction]
+pub fn serial_ports() -> Vec<(String, String)> {
+    port::present()
+}

@@ -1,0 +1,66 @@
+//! Text from outside: how it was saved, and how to show it safely.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// UTF-16, if `sample` has its mark, or a zero beside nearly every character.
+pub fn utf16(sample: &[u8]) -> Option<&'static Encoding> {
+    if let Some((encoding, _)) = Encoding::for_bom(sample) {
+        // A raw dump may well begin with FF FE.
+        let is_text = || !is_binary(encoding.decode(&sample[..sample.len().min(512) & !1]).0.as_bytes());
+        let has_zeros = sample.iter().take(512).filter(|byte| **byte == 0).count() * 8 >= sample.len().min(512) - 2;
+        return Some(encoding).filter(|encoding| *encoding != UTF_8 && has_zeros && is_text());
+    }
+    let pairs = sample[..sample.len().min(1024)].as_chunks::<2>().0;
+    let is_mostly = |zero: usize| {
+        let plain = pairs
+            .iter()
+            .filter(|pair| pair[zero] == 0 && (pair[1 - zero] >= b' ' || pair[1 - zero].is_ascii_whitespace()));
+        pairs.len() >= 4 && plain.count() * 10 >= pairs.len() * 9
+    };
+    is_mostly(1).then_some(UTF_16LE).or_else(|| is_mostly(0).then_some(UTF_16BE))
+}
+
+pub fn is_binary(sample: &[u8]) -> bool {
+    let is_control = |byte: &&u8| **byte < b' ' && !matches!(byte, b'\t' | b'\n' | b'\r' | 0x0c | 0x1a | 0x1b);
+    sample.iter().filter(is_control).count() * 40 > sample.len()
+}
+
+/// A whole file's text, and the name of its encoding.
+pub fn decode(bytes: &[u8]) -> (Cow<'_, str>, &'static str) {
+    let encoding = utf16(bytes).unwrap_or(if std::str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 });
+    let (text, used, _) = encoding.decode(bytes);
+    (text, used.name())
+}
+
+/// Escapes whatever a terminal would act on.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let is_active = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(is_active) {
+        return text.into();
+    }
+    text.chars().map(|c| if is_active(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+}
+
+/// `; did you mean …?`, if one of `known` is close to `word`.
+pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let word: String = word.to_lowercase().chars().take(64).collect();
+    let likeness = |name: &str| strsim::jaro_winkler(&word, &name.to_lowercase());
+    let best = known.into_iter().map(|name| (likeness(name), name)).max_by(|one, other| one.0.total_cmp(&other.0));
+    best.filter(|(likeness, _)| *likeness > 0.75)
+        .map_or_else(String::new, |(_, name)| format!("; did you mean {}?", printable(name)))
+}
+
+/// A span of nanoseconds in the unit that suits it.
+pub fn duration(nanoseconds: i64) -> String {
+    let time = nanoseconds as f64;
+    match nanoseconds.unsigned_abs() {
+        ..1_000_000 => format!("{:.0} µs", time / 1e3),
+        1_000_000..1_000_000_000 => format!("{:.1} ms", time / 1e6),
+        1_000_000_000..120_000_000_000 => format!("{:.1} s", time / 1e9),
+        120_000_000_000..7_200_000_000_000 => format!("{:.1} min", time / 6e10),
+        7_200_000_000_000..259_200_000_000_000 => format!("{:.1} h", time / 3.6e12),
+        _ => format!("{:.0} days", time / 8.64e13),
+    }
+}
