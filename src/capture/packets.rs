@@ -116,7 +116,7 @@ impl Packets {
                 self.describe()
             ));
         }
-        if self.cut_short > 0 {
+        if self.cut_short > 0 && out.next_number() > 1 {
             warnings.push(format!("the snap length cut {} short", counted(self.cut_short, "packet")));
         }
         if self.network.crowded_out > 0 {

@@ -93,9 +93,16 @@ pub fn direction_by_shape(pdu: &[u8]) -> Option<Direction> {
     }
 }
 
+/// The only direction in which a PDU keeps to the standard.
+pub fn direction_by_sense(pdu: &[u8]) -> Option<Direction> {
+    match [Direction::Request, Direction::Response].map(|direction| modbus::decode::is_flawless(pdu, direction)) {
+        [true, false] => Some(Direction::Request),
+        [false, true] if !is_extended(pdu[0]) => Some(Direction::Response),
+        _ => None,
+    }
+}
+
 /// The direction of a PDU that fits both or neither, with nothing else to go by.
 pub fn likelier_direction(pdu: &[u8]) -> Direction {
-    let is_flawless = |direction| modbus::decode::is_flawless(pdu, direction);
-    let only_a_response = !is_flawless(Direction::Request) && is_flawless(Direction::Response);
-    if only_a_response && !is_extended(pdu[0]) { Direction::Response } else { Direction::Request }
+    direction_by_sense(pdu).unwrap_or(Direction::Request)
 }

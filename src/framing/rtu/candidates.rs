@@ -129,7 +129,8 @@ impl View<'_> {
                     continue;
                 }
                 let is_bounded = self.is_boundary(at + frame.len());
-                if is_familiar || is_sane() || is_bounded && frame[..2] != [0xff, 0xff] {
+                let is_likely = is_familiar || is_sane() || is_bounded && frame[..2] != [0xff, 0xff];
+                if is_likely && !self.spans_other_frames(at, frame) {
                     let score = self.score(at, frame, direction) + 2 * i32::from(is_bounded) + 3 * i32::from(is_sane())
                         - 20 * i32::from(swapped);
                     if best.is_none_or(|(highest, _)| score > highest) {
@@ -145,6 +146,17 @@ impl View<'_> {
         };
         best.map(|(_, found)| found)
             .filter(|found| !may_go_on(found) || self.by_checksum(at, is_fresh, is_familiar).is_none())
+    }
+
+    /// Whether a frame that nobody expects has its right CRC by chance, across frames that follow one another.
+    fn spans_other_frames(&self, at: usize, frame: &[u8]) -> bool {
+        let body = &frame[..frame.len() - 2];
+        let is_expected = self.talk.awaits(frame[0], frame[1]).is_some_and(|request| request.calls_for(&body[1..]));
+        let is_chained = |start: usize| {
+            evident_frame(&frame[start..]).is_some_and(|length| evident_frame(&self.bytes[at + start + length..]).is_some())
+        };
+        let starts = if is_stray(frame[0]) || !self.talk.knows_unit(frame[0]) { 1..frame.len() } else { 1..frame.len().min(9) };
+        !is_expected && !self.talk.knows_request(body) && starts.into_iter().any(is_chained)
     }
 
     fn score(&self, at: usize, frame: &[u8], direction: Direction) -> i32 {
@@ -164,7 +176,8 @@ impl View<'_> {
         };
         // A zero that begins a broadcast is not this frame's.
         let takes_a_unit = frame[frame.len() - 1] == 0 && evident_frame(&self.bytes[end - 1..]).is_some();
-        let is_timed = self.timing.is_precise() && self.is_silent_before(end);
+        // A stray zero may follow a frame with no pause, so a silence after a zero proves nothing.
+ let is_timed = self.timing.is_precise() && self.is_silent_before(end) && frame[frame.len() - 1] != 0;
         by_conversation + 6 * i32::from(is_timed) - 12 * i32::from(takes_a_unit)
     }
 
@@ -225,7 +238,7 @@ impl View<'_> {
             let has_byte_count = usize::from(bytes[2]) + 5 == length;
             let was_seen = self.open_lengths.contains(&(bytes[1], length));
             let is_followed = evident_frame(&bytes[length..]).is_some();
-            let is_timed = self.is_silent_before(at + length);
+            let is_timed = self.is_silent_before(at + length) && length == shortest;
             let is_usual = length == shortest + usize::from(!self.has_stray_zeros);
             8 * u8::from(is_timed && self.timing.is_precise())
                 + 4 * u8::from(has_byte_count || was_seen)

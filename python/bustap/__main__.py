@@ -1,0 +1,3 @@
+from bustap._cli import main
+
+raise SystemExit(main())

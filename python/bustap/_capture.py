@@ -1,0 +1,101 @@
+"""A sequence of frames, and the ways out of it."""
+
+from __future__ import annotations
+
+import operator
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, overload
+
+from bustap import _core, _extras
+from bustap._core import Frame
+from bustap._files import Path, frame_file
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+_ROWS_AT_A_TIME = 131072
+_ROWS_AT_EACH_END = 5
+
+
+class Capture(Sequence[Frame]):
+    """The frames of a file, from `bustap.read`, or of your own making.
+
+    `Capture(frames)` numbers and pairs frames that are already cut. Each is a `Frame`, its bytes or its hex, alone
+    or as `(time_ns, frame)`.
+    """
+
+    def __init__(
+        self, frames: Iterable[Frame | bytes | str | tuple[int, Frame | bytes | str]] = (), *, framing: str | None = None
+    ) -> None:
+        self._frames = _core.Frames(frames, framing)
+        self._path: str | None = None
+
+    @classmethod
+    def _of(cls, frames: _core.Frames, path: str | None = None) -> Capture:
+        capture = cls()
+        capture._frames, capture._path = frames, path
+        return capture
+
+    def _batches(self) -> Iterator[_core.Frames]:
+        """Slices small enough for Ctrl-C to be heeded between them."""
+        starts = range(0, len(self), _ROWS_AT_A_TIME)
+        if len(starts) <= 1:
+            return iter([self._frames])
+        return (self._frames.slice(start, 1, _ROWS_AT_A_TIME) for start in starts)
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def __iter__(self) -> Iterator[Frame]:
+        return iter(self._frames)
+
+    @overload
+    def __getitem__(self, index: int) -> Frame: ...
+    @overload
+    def __getitem__(self, index: slice) -> Capture: ...
+    def __getitem__(self, index: int | slice) -> Frame | Capture:
+        if isinstance(index, slice):
+            rows = range(len(self))[index]
+            return self._of(self._frames.slice(rows.start, rows.step, len(rows)), self._path)
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"the capture has {len(self)} rows, and no index {index}")
+        return self._frames.get(index % len(self))
+
+    def filter(self, expression: str) -> Capture:
+        """The frames that match a display filter, such as `unit == 3 && kind == exception`, with their numbers."""
+        return self._of(_core.Filter(expression).apply(self._frames), self._path)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> Any:
+        return self._frames.table().__arrow_c_stream__(requested_schema)
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
+        """A row for each frame. The columns are the same for every capture, unless you choose some."""
+        return _extras.to_pandas(self._frames.table(), columns)
+
+    def to_polars(self, columns: Sequence[str] | None = None) -> polars.DataFrame:
+        """A row for each frame. The columns are the same for every capture, unless you choose some."""
+        return _extras.to_polars(self._frames.table(), columns)
+
+    def write(self, path: Path) -> None:
+        """Saves the frames as .pcapng, .pcap, .csv, .jsonl or .parquet. The file that was read is never replaced."""
+        with closing(frame_file(path, [self._path])) as file:
+            for batch in self._batches():
+                file.write(batch)
+
+    def _title(self) -> str:
+        rows, noise, damaged = self._frames.tally()
+        name = f"{os.path.basename(self._path)}: " if self._path else ""
+        remarks = [f", {count} {what}" for count, what in ((damaged, "damaged"), (noise, "runs of noise")) if count]
+        return f"{name}{rows - noise} frame{'' if rows - noise == 1 else 's'}{''.join(remarks)}"
+
+    def _ends(self) -> list[Capture]:
+        is_short = len(self) <= 2 * _ROWS_AT_EACH_END + 2
+        return [self] if is_short else [self[:_ROWS_AT_EACH_END], self[-_ROWS_AT_EACH_END:]]
+
+    def __repr__(self) -> str:
+        printer = _core.Printer("table", False)
+        listing = "      …\n".join(printer.render(end._frames).decode() for end in self._ends())
+        return f"<Capture {self._title()}>\n{listing}".rstrip()

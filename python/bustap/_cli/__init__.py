@@ -1,0 +1,58 @@
+"""The `bustap` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from importlib import import_module
+
+from bustap import __version__
+from bustap._cli.terminal import tell
+from bustap.errors import BustapError
+
+# Each command's module has `NAME_arguments(parser)` and `NAME(arguments)`. Only the one in use is loaded.
+COMMANDS = {
+    "read": ("frames", "list the frames of a capture or a log"),
+    "decode": ("pasted", "show the fields of pasted frames"),
+    "sniff": ("frames", "listen to a serial port"),
+}
+
+UNUSABLE = 2
+INTERRUPTED = 130
+
+
+def _parser(argv: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="bustap", description="Modbus, extended Modbus and IEC 104, made readable.")
+    parser.add_argument("--version", action="version", version=f"bustap {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    chosen = argv[0] if argv and argv[0] in COMMANDS else None
+    for name, (module, purpose) in COMMANDS.items():
+        if chosen in (None, name):
+            command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if chosen == name:
+            home = import_module(f"bustap._cli.{module}")
+            getattr(home, f"{name}_arguments")(command)
+            command.set_defaults(run=getattr(home, name))
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    parser = _parser(argv)
+    arguments = parser.parse_args(argv)
+    if not hasattr(arguments, "run"):
+        parser.print_help()
+        return UNUSABLE
+    warnings.simplefilter("always", UserWarning)
+    warnings.showwarning = lambda message, *_, **__: tell(str(message))
+    try:
+        return arguments.run(arguments) or 0
+    except BustapError as error:
+        tell(str(error))
+        return UNUSABLE
+    except BrokenPipeError:
+        # Python would otherwise try to flush the pipe again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,0 +1,94 @@
+"""`bustap read` and `bustap sniff`."""
+
+import signal
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import ExitStack, closing
+from typing import Literal
+
+from bustap import _core, _sniffing
+from bustap._cli import inputs, options
+from bustap._cli.terminal import emit, has_colour, tell
+from bustap._files import frame_file
+from bustap._signals import on_signal
+
+
+def _add_output(parser: ArgumentParser) -> None:
+    parser.add_argument("--filter", metavar="EXPR", help="a display filter, such as 'unit == 3 && kind == exception'")
+    parser.add_argument("--detail", action="store_true", help="show each frame's field tree and hex dump")
+    options.add_format(parser)
+    parser.add_argument("-w", "--write", metavar="OUT", help="save as .pcapng, .pcap, .csv, .jsonl or .parquet")
+
+
+def _printer(arguments: Namespace) -> _core.Printer:
+    is_detail = arguments.detail and arguments.format in (None, "table")
+    return _core.Printer("detail" if is_detail else arguments.format or "table", has_colour())
+
+
+def read_arguments(parser: ArgumentParser) -> None:
+    inputs.add_file(parser)
+    _add_output(parser)
+
+
+def read(arguments: Namespace) -> None:
+    wanted = _core.Filter(arguments.filter) if arguments.filter else None
+    printer = _printer(arguments) if arguments.format or arguments.detail or not arguments.write else None
+    found = inputs.read_batches(arguments, is_printing=printer is not None)
+    rows = matches = 0
+    with ExitStack() as stack:
+        file = arguments.write and stack.enter_context(closing(frame_file(arguments.write, [inputs.identity(arguments)])))
+        for batch in found:
+            kept = wanted.apply(batch) if wanted else batch
+            rows, matches = rows + len(batch), matches + len(kept)
+            if file:
+                file.write(kept)
+            if printer:
+                emit(printer.render(kept))
+    if not printer:
+        tell(f"wrote {matches} rows to {arguments.write}")
+    elif rows and not matches:
+        tell(f"none of the {rows} rows matches the filter")
+
+
+def _baud(text: str) -> int | Literal["auto"]:
+    if text != "auto" and not text.isdecimal():
+        raise ArgumentTypeError("give a number, or auto")
+    return "auto" if text == "auto" else int(text)
+
+
+def sniff_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("port", metavar="PORT", help="a serial port, such as /dev/ttyUSB0 or COM3")
+    parser.add_argument("--baud", type=_baud, required=True, metavar="N|auto", help="auto finds the parity too")
+    options.add_parity(parser)
+    parser.add_argument("--data-bits", type=int, choices=(7, 8), default=8)
+    parser.add_argument("--framing", choices=("rtu", "ascii"), help="force it, instead of recognising")
+    parser.add_argument("--strict", action="store_true", help="cut RTU at silences alone, as the standard does")
+    parser.add_argument("--duration", type=options.seconds, metavar="S", help="stop after this long")
+    _add_output(parser)
+    parser.add_argument("--rotate-size", type=options.size, metavar="SIZE", help="go on in a new file, as at 100MB")
+    parser.add_argument("--rotate-time", type=options.seconds, metavar="S", help="go on in a new file, as after 1h")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no frames")
+
+
+def sniff(arguments: Namespace) -> None:
+    printer = None if arguments.quiet else _printer(arguments)
+    sniffer = _sniffing.sniff(
+        arguments.port,
+        arguments.baud,
+        parity=arguments.parity,
+        stop_bits=arguments.stop_bits,
+        data_bits=arguments.data_bits,
+        framing=arguments.framing,
+        strict=arguments.strict,
+        duration=arguments.duration,
+        filter=arguments.filter,
+        write=arguments.write,
+        rotate_bytes=arguments.rotate_size,
+        rotate_seconds=arguments.rotate_time,
+    )
+    sniffer._tell = tell
+    with sniffer, on_signal(sniffer._stream.stop, signal.SIGINT, signal.SIGTERM):
+        tell(f"listening on {arguments.port}; Ctrl-C stops")
+        for batch in iter(sniffer._next_batch, None):
+            if printer:
+                emit(printer.render(batch))
+    tell(sniffer.summary())
