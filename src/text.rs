@@ -64,3 +64,7 @@ pub fn duration(nanoseconds: i64) -> String {
         _ => format!("{:.0} days", time / 8.64e13),
     }
 }
+
+pub fn pattern(text: &str) -> regex::Regex {
+    regex::Regex::new(text).expect("the pattern is fixed and tested")
+}

@@ -1,0 +1,160 @@
+//! One named value of a device.
+
+use super::{Order, Scaling, Type};
+use crate::protocol::modbus::Table;
+use crate::protocol::{Record, Value};
+
+#[derive(Debug, Clone)]
+pub struct Point {
+    pub name: String,
+    /// On the wire. An IEC 104 point has none.
+    pub address: Option<u16>,
+    /// As the map has it, in whatever numbering.
+    pub written_address: u32,
+    /// None stands for either register table.
+    pub table: Option<Table>,
+    pub unit: Option<u8>,
+    pub kind: Type,
+    pub order: Order,
+    /// The bits that are the value, which is shifted down.
+    pub mask: Option<u64>,
+    pub scaling: Scaling,
+    pub uom: String,
+    /// By raw value.
+    pub labels: Vec<(i128, String)>,
+    /// By bit number.
+    pub bit_labels: Vec<(u8, String)>,
+    /// Raw values that mean "not available".
+    pub missing: Vec<Value>,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    pub writable: Option<bool>,
+    pub group: String,
+    /// For display only.
+    pub decimals: Option<u8>,
+    pub description: String,
+    pub ioa: Option<u32>,
+    pub common_address: Option<u16>,
+    /// How a gateway publishes it, the change that is an event, and where it takes commands.
+    pub iec_type: Option<u8>,
+    pub deadband: Option<f64>,
+    pub command_ioa: Option<u32>,
+}
+
+fn text(text: &str) -> Value {
+    Some(text).filter(|text| !text.is_empty()).into()
+}
+
+fn number(number: f64) -> Value {
+    Value::Float(number)
+        .as_int()
+        .filter(|whole| whole.unsigned_abs() < 1 << 53)
+        .map_or(Value::Float(number), Value::Int)
+}
+
+impl Point {
+    pub fn new(name: String, address: Option<u16>, kind: Type) -> Self {
+        Self {
+            name,
+            address,
+            written_address: address.unwrap_or(0).into(),
+            table: None,
+            unit: None,
+            kind,
+            order: Order::default(),
+            mask: None,
+            scaling: Scaling::default(),
+            uom: String::new(),
+            labels: Vec::new(),
+            bit_labels: Vec::new(),
+            missing: Vec::new(),
+            min: None,
+            max: None,
+            writable: None,
+            group: String::new(),
+            decimals: None,
+            description: String::new(),
+            ioa: None,
+            common_address: None,
+            iec_type: None,
+            deadband: None,
+            command_ioa: None,
+        }
+    }
+
+    /// In bits or registers.
+    #[inline]
+    pub fn size(&self) -> usize {
+        match (self.kind, self.mask) {
+            (Type::Bool, Some(mask)) => (64 - mask.leading_zeros()).div_ceil(16).next_power_of_two() as usize,
+            (kind, _) => kind.registers(),
+        }
+    }
+
+    pub fn is_in(&self, table: Table) -> bool {
+        self.table.map_or(!table.holds_bits(), |own| own == table)
+    }
+
+    #[inline]
+    pub fn is_of(&self, unit: u8) -> bool {
+        self.unit.is_none_or(|own| own == unit)
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.address.is_some() && self.writable != Some(false) && self.table.is_none_or(Table::is_writable)
+    }
+
+    /// A value as people read it: with its label, its decimals and its unit.
+    pub fn display(&self, value: &Value, label: Option<&str>) -> String {
+        let shown = match (value, self.decimals) {
+            (Value::Null, _) => return label.unwrap_or("not available").to_owned(),
+            (Value::Float(number), Some(decimals)) => format!("{number:.*}", decimals.into()),
+            (other, _) => other.to_string(),
+        };
+        let shown = format!("{shown} {}", self.uom);
+        label.map_or_else(|| shown.trim_end().to_owned(), |label| format!("{label} ({})", shown.trim_end()))
+    }
+
+    /// The point in a map's own columns, which load again as the same point.
+    pub fn to_record(&self) -> Record {
+        let is_one_bit = self.kind == Type::Bool && self.mask.is_some_and(u64::is_power_of_two);
+        let bit_labels = self.bit_labels.iter().map(|(bit, label)| format!("bit{bit}={label}"));
+        let labels: Vec<_> = self
+            .labels
+            .iter()
+            .map(|(code, label)| format!("{code}={label}"))
+            .chain(bit_labels)
+            .map(|label| label.replace(';', ","))
+            .collect();
+        let unless = |usual: f64, own: f64| if own == usual { Value::Null } else { number(own) };
+        Record::new()
+            .with("name", self.name.as_str())
+            .with("address", self.address)
+            .with("table", self.table.map(Table::name))
+            .with("unit_id", self.unit)
+            .with("type", self.kind.name())
+            .with(
+                "order",
+                (self.size() > 1 && self.kind.is_number() || self.order != Order::default()).then(|| self.order.name()),
+            )
+            .with("bit", self.mask.filter(|_| is_one_bit).map(u64::trailing_zeros))
+            .with("mask", self.mask.filter(|_| !is_one_bit))
+            .with("scale", unless(1.0, self.scaling.scale))
+            .with("divisor", unless(1.0, self.scaling.divisor))
+            .with("offset", unless(0.0, self.scaling.offset))
+            .with("uom", text(&self.uom))
+            .with("labels", text(&labels.join(";")))
+            .with("missing", text(&self.missing.iter().map(Value::to_string).collect::<Vec<_>>().join(";")))
+            .with("min", self.min.map(number))
+            .with("max", self.max.map(number))
+            .with("writable", self.writable)
+            .with("group", text(&self.group))
+            .with("ioa", self.ioa)
+            .with("common_address", self.common_address)
+            .with("iec_type", self.iec_type)
+            .with("deadband", self.deadband.map(number))
+            .with("command_ioa", self.command_ioa)
+            .with("decimals", self.decimals)
+            .with("description", text(&self.description))
+    }
+}
