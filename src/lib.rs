@@ -20,6 +20,7 @@ mod capture;
 mod error;
 mod framing;
 mod front;
+mod map;
 mod output;
 mod parallel;
 mod protocol;

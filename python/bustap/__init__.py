@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from bustap._fields import Fields
     from bustap._reading import iter_frames, read
     from bustap._sniffing import Sniffer, sniff
+    from bustap._maps import RegisterMap, load_map
+    from bustap._values import Values
     from bustap.errors import (
         BuildError,
         BustapError,
@@ -30,6 +32,9 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Values",
+    "RegisterMap",
+    "load_map",
     "BuildError",
     "BustapError",
     "BustapWarning",
@@ -55,6 +60,8 @@ __all__ = [
 # Names are loaded when first used, so that the command line starts quickly.
 _SUBMODULES = ("errors", "iec104", "modbus")
 _HOMES = {
+    "_values": ("Values",),
+    "_maps": ("RegisterMap", "load_map"),
     "_capture": ("Capture",),
     "_fields": ("Fields",),
     "_reading": ("iter_frames", "read"),

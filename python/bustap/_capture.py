@@ -11,10 +11,14 @@ from typing import TYPE_CHECKING, Any, overload
 from bustap import _core, _extras
 from bustap._core import Frame
 from bustap._files import Path, frame_file
+from bustap._reading import warn
 
 if TYPE_CHECKING:
     import pandas
     import polars
+
+    from bustap._maps import MapSource, RegisterMap
+    from bustap._values import Values
 
 _ROWS_AT_A_TIME = 131072
 _ROWS_AT_EACH_END = 5
@@ -28,7 +32,10 @@ class Capture(Sequence[Frame]):
     """
 
     def __init__(
-        self, frames: Iterable[Frame | bytes | str | tuple[int, Frame | bytes | str]] = (), *, framing: str | None = None
+        self,
+        frames: Iterable[Frame | bytes | str | tuple[int, Frame | bytes | str]] = (),
+        *,
+        framing: str | None = None,
     ) -> None:
         self._frames = _core.Frames(frames, framing)
         self._path: str | None = None
@@ -84,6 +91,26 @@ class Capture(Sequence[Frame]):
         with closing(frame_file(path, [self._path])) as file:
             for batch in self._batches():
                 file.write(batch)
+
+    def values(self, map: MapSource | None = None, *, numbering: str = "wire") -> Values:
+        """What was read and written, as the points of a register map: anything that `load_map` takes.
+
+        IEC 104 points need no map. With none, Modbus registers come raw.
+        """
+        from bustap._maps import load_map
+        from bustap._values import Values
+
+        points = None if map is None else load_map(map, numbering=numbering)
+        values = Values(self._frames, points, [self._path, map if isinstance(map, str | os.PathLike) else None])
+        if values._advice:
+            warn(values._advice)
+        return values
+
+    def draft_map(self) -> RegisterMap:
+        """A map of the registers in the traffic, with their ranges. Its types and word orders are guesses."""
+        from bustap._maps import draft
+
+        return draft(self._batches(), os.path.basename(self._path or "capture"))
 
     def _title(self) -> str:
         rows, noise, damaged = self._frames.tally()

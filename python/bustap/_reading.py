@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -21,7 +22,11 @@ FieldSizes = tuple[int, int, int]
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, BustapWarning, stacklevel=3)
+    """Warns at the first caller outside bustap."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("bustap."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, BustapWarning, stacklevel=level)
 
 
 def framing_options(

@@ -29,6 +29,7 @@ class Sniffer:
         self._end: float | None = None
         self._tell: Callable[[str], None] = warn
         self._was_interrupted = False
+        self._unfiltered: _core.Frames | None = None
         self._frames: Iterator[_core.Frame] = iter(())
 
     def __iter__(self) -> Sniffer:
@@ -62,7 +63,7 @@ class Sniffer:
         return batch
 
     def _take_batch(self) -> _core.Frames | None:
-        batch = self._stream.next_batch()
+        batch = self._unfiltered = self._stream.next_batch()
         if batch:
             self._counts = [sum(pair) for pair in zip(self._counts, batch.tally(), strict=True)]
             batch = self._wanted.apply(batch) if self._wanted else batch

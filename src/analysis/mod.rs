@@ -1,3 +1,6 @@
 //! From frames to answers: filters, values, statistics, findings and the inventory.
 
+pub mod draft;
 pub mod filter;
+pub mod transfers;
+pub mod values;

@@ -22,7 +22,7 @@ struct Unit {
     heard_of: bool,
     answered: bool,
     missed: bool,
- counts_widely: bool,
+    counts_widely: bool,
 }
 
 #[derive(Default)]
@@ -148,12 +148,10 @@ impl Conversation {
     fn classify_repeat(&self, pdu: &[u8], time: Option<i64>, comes_again: bool) -> (Direction, bool) {
         let mirrors = matches!(pdu[0], 5 | 6 | 8 | 21 | 22 | 43 | 101 | 102) || matches!(pdu, [104, _, _, _, _, 4, ..]);
         let fits = fitting_layout(pdu, Direction::Response).is_some();
- let is_answered_by_unit_0 = is_answered_broadcast(self.latest.request.unit, pdu[0]) && self.knows_unit(0);
-        let could_answer = mirrors
-            && fits
-            && self.awaits(self.latest.request.unit, pdu[0]).is_some()
-            && !is_answered_by_unit_0
-            || modbus::function(pdu[0]).is_none();
+        let is_answered_by_unit_0 = is_answered_broadcast(self.latest.request.unit, pdu[0]) && self.knows_unit(0);
+        let could_answer =
+            mirrors && fits && self.awaits(self.latest.request.unit, pdu[0]).is_some() && !is_answered_by_unit_0
+                || modbus::function(pdu[0]).is_none();
         let is_echo = !self.latest.doubled
             && if could_answer {
                 self.doubled_run >= 3 || (self.doubled_run >= 1 && comes_again)
@@ -173,15 +171,18 @@ impl Conversation {
         let is_known = modbus::function(pdu[0]).is_some();
         let fits_request = !is_known || fitting_layout(pdu, Direction::Request).is_some();
         // A reply with a two-byte count can have the length of a request.
-        let is_wide = matches!(pdu[0], 1..=4) && pdu.len() == 5 && pdu[1..3] == [0, 2] && request.answer_size() == Some(4);
-        if is_wide && (self.units[usize::from(body[0])].counts_widely || !modbus::decode::is_flawless(pdu, Direction::Request)) {
+        let is_wide =
+            matches!(pdu[0], 1..=4) && pdu.len() == 5 && pdu[1..3] == [0, 2] && request.answer_size() == Some(4);
+        if is_wide
+            && (self.units[usize::from(body[0])].counts_widely || !modbus::decode::is_flawless(pdu, Direction::Request))
+        {
             return Direction::Response;
         }
         let same_diagnostic = pdu[0] != 8 || self.latest.damaged || body.get(..4) == self.latest.body.get(..4);
         let is_new_request = fits_request
             && (!request.calls_for(pdu) && is_known
                 || !same_diagnostic
- || self.latest.damaged && direction_by_sense(pdu) == Some(Direction::Request)
+                || self.latest.damaged && direction_by_sense(pdu) == Some(Direction::Request)
                 || self.has_given_up(time)
                 || matches!(pdu[0], 5 | 6 | 22) && self.knows_request(body) && !self.latest.damaged);
         if is_new_request { Direction::Request } else { Direction::Response }
@@ -247,7 +248,7 @@ impl Conversation {
         let same_function = pdu.first().is_some_and(|code| request.has_function(*code));
         let same_unit = is_from_addressee(&request, unit) && self.has_begun();
         self.units[usize::from(unit)].counts_widely |= matches!(pdu, [1..=4, 0, _, _, ..]) && !damaged;
- let is_exact = same_unit && request.calls_for(pdu);
+        let is_exact = same_unit && request.calls_for(pdu);
         let is_late =
             |asked: &Request| asked.unit == unit && asked.calls_for(pdu) && number - asked.number <= LATE_WITHIN;
         if open && (is_exact || damaged || self.latest.damaged && (same_unit || same_function)) {

@@ -70,9 +70,13 @@ impl<T: ArrowPrimitiveType> Numbers<T> {
         self.valid.set(row);
     }
 
-    pub fn finish(mut self, rows: usize) -> ArrayRef {
+    pub fn into_array(mut self, rows: usize) -> PrimitiveArray<T> {
         self.values.resize(rows, T::Native::default());
-        Arc::new(PrimitiveArray::<T>::new(self.values.into(), self.valid.into_nulls(rows)))
+        PrimitiveArray::new(self.values.into(), self.valid.into_nulls(rows))
+    }
+
+    pub fn finish(self, rows: usize) -> ArrayRef {
+        Arc::new(self.into_array(rows))
     }
 }
 

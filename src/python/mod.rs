@@ -4,10 +4,12 @@ mod convert;
 mod errors;
 mod frame;
 mod frames;
+mod maps;
 mod output;
 mod pickle;
 mod protocol;
 mod stream;
+mod values;
 
 use pyo3::prelude::*;
 
@@ -18,6 +20,8 @@ mod core {
     #[pymodule_export]
     use super::frames::{FrameIterator, PyFilter, PyFrames};
     #[pymodule_export]
+    use super::maps::{Draft, PyMap, dissector, read_map_file, read_sheets};
+    #[pymodule_export]
     use super::output::{Parquet, Pcap, Printer, PyTable};
     #[pymodule_export]
     use super::pickle::{restore_frame, restore_frames};
@@ -25,6 +29,8 @@ mod core {
     use super::protocol::{build_apdu, build_pdu, id_from_parts, id_parts, parse_pdu, tables, wrap_pdu};
     #[pymodule_export]
     use super::stream::{PyLine, PyOptions, PyStream, serial_ports};
+    #[pymodule_export]
+    use super::values::{Extractor, PyValues, ValuePrinter, printable, render_rows};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -10,6 +10,7 @@ use pyo3::types::{PyBytes, PyCapsule};
 
 use super::errors::{closed, lock};
 use super::frames::PyFrames;
+use super::maps::PyMap;
 use super::stream::{PyLine, seconds};
 use crate::Error;
 use crate::output::arrow::Table;
@@ -52,13 +53,28 @@ pub struct Printer {
 #[pymethods]
 impl Printer {
     #[new]
-    fn new(format: &str, has_colour: bool) -> PyResult<Self> {
-        Ok(Self { printer: printer::Printer::new(format, has_colour)?, buffer: Vec::new() })
+    #[pyo3(signature = (format, has_colour = false, map = None))]
+    fn new(format: &str, has_colour: bool, map: Option<&PyMap>) -> PyResult<Self> {
+        Ok(Self {
+            printer: printer::Printer::new(format, has_colour, map.map(|map| map.0.clone()))?,
+            buffer: Vec::new(),
+        })
     }
 
-    fn render<'py>(&mut self, py: Python<'py>, frames: &PyFrames) -> Bound<'py, PyBytes> {
+    fn advice(&self) -> Option<String> {
+        self.printer.extractor.as_ref()?.advice()
+    }
+
+    /// `unfiltered` is the batch that `frames` were picked from.
+    #[pyo3(signature = (frames, unfiltered = None))]
+    fn render<'py>(
+        &mut self,
+        py: Python<'py>,
+        frames: &PyFrames,
+        unfiltered: Option<&PyFrames>,
+    ) -> Bound<'py, PyBytes> {
         self.buffer.clear();
-        py.detach(|| self.printer.push(&mut self.buffer, &frames.0));
+        py.detach(|| self.printer.push(&mut self.buffer, &frames.0, &unfiltered.unwrap_or(frames).0));
         PyBytes::new(py, &self.buffer)
     }
 }

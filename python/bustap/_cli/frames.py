@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 from typing import Literal
 
 from bustap import _core, _sniffing
-from bustap._cli import inputs, options
+from bustap._cli import inputs, map_options, options
 from bustap._cli.terminal import emit, has_colour, tell
-from bustap._files import frame_file
+from bustap._files import frame_file, refuse_to_overwrite
 from bustap._signals import on_signal
 
 
@@ -16,12 +16,14 @@ def _add_output(parser: ArgumentParser) -> None:
     parser.add_argument("--filter", metavar="EXPR", help="a display filter, such as 'unit == 3 && kind == exception'")
     parser.add_argument("--detail", action="store_true", help="show each frame's field tree and hex dump")
     options.add_format(parser)
+    map_options.add_map(parser)
     parser.add_argument("-w", "--write", metavar="OUT", help="save as .pcapng, .pcap, .csv, .jsonl or .parquet")
 
 
 def _printer(arguments: Namespace) -> _core.Printer:
     is_detail = arguments.detail and arguments.format in (None, "table")
-    return _core.Printer("detail" if is_detail else arguments.format or "table", has_colour())
+    format = "detail" if is_detail else arguments.format or "table"
+    return _core.Printer(format, has_colour(), map_options.core_map(arguments))
 
 
 def read_arguments(parser: ArgumentParser) -> None:
@@ -35,18 +37,21 @@ def read(arguments: Namespace) -> None:
     found = inputs.read_batches(arguments, is_printing=printer is not None)
     rows = matches = 0
     with ExitStack() as stack:
-        file = arguments.write and stack.enter_context(closing(frame_file(arguments.write, [inputs.identity(arguments)])))
+        sources = [inputs.identity(arguments), *map_options.paths(arguments)]
+        file = arguments.write and stack.enter_context(closing(frame_file(arguments.write, sources)))
         for batch in found:
             kept = wanted.apply(batch) if wanted else batch
             rows, matches = rows + len(batch), matches + len(kept)
             if file:
                 file.write(kept)
             if printer:
-                emit(printer.render(kept))
+                emit(printer.render(kept, batch))
     if not printer:
-        tell(f"wrote {matches} rows to {arguments.write}")
+        tell(f"wrote {matches} row{'' if matches == 1 else 's'} to {arguments.write}")
     elif rows and not matches:
         tell(f"none of the {rows} rows matches the filter")
+    if printer and (advice := printer.advice()):
+        tell(advice)
 
 
 def _baud(text: str) -> int | Literal["auto"]:
@@ -71,6 +76,8 @@ def sniff_arguments(parser: ArgumentParser) -> None:
 
 def sniff(arguments: Namespace) -> None:
     printer = None if arguments.quiet else _printer(arguments)
+    if arguments.write:
+        refuse_to_overwrite(arguments.write, map_options.paths(arguments))
     sniffer = _sniffing.sniff(
         arguments.port,
         arguments.baud,
@@ -90,5 +97,7 @@ def sniff(arguments: Namespace) -> None:
         tell(f"listening on {arguments.port}; Ctrl-C stops")
         for batch in iter(sniffer._next_batch, None):
             if printer:
-                emit(printer.render(batch))
+                emit(printer.render(batch, sniffer._unfiltered))
     tell(sniffer.summary())
+    if printer and (advice := printer.advice()):
+        tell(advice)

@@ -11,8 +11,10 @@ from bustap._progress import Progress
 from bustap._reading import batches, framing_options, open_stream
 
 
-def add_file(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a pcap, a pcapng, a text log or a raw dump; - for standard input")
+def add_file(
+    parser: ArgumentParser, name: str = "FILE", meaning: str = "a pcap, a pcapng, a text log or a raw dump"
+) -> None:
+    parser.add_argument("file", metavar=name, help=f"{meaning}; - for standard input")
     parser.add_argument("--baud", type=int, metavar="N", help="a serial line's speed, for exact times")
     options.add_parity(parser)
     options.add_framing(parser)
@@ -28,7 +30,12 @@ def identity(arguments: Namespace) -> str | int:
 def read_batches(arguments: Namespace, *, is_printing: bool = False) -> Iterator[_core.Frames]:
     """Opens the file at once, so that no output is begun for one that cannot be read."""
     reading = framing_options(
-        arguments.baud, arguments.parity, arguments.stop_bits, arguments.framing, arguments.strict, arguments.field_sizes
+        arguments.baud,
+        arguments.parity,
+        arguments.stop_bits,
+        arguments.framing,
+        arguments.strict,
+        arguments.field_sizes,
     )
     stream = open_stream(sys.stdin.buffer if arguments.file == "-" else arguments.file, reading, in_batches=True)
     # Rows that scroll by are progress enough.

@@ -153,9 +153,11 @@ impl View<'_> {
         let body = &frame[..frame.len() - 2];
         let is_expected = self.talk.awaits(frame[0], frame[1]).is_some_and(|request| request.calls_for(&body[1..]));
         let is_chained = |start: usize| {
-            evident_frame(&frame[start..]).is_some_and(|length| evident_frame(&self.bytes[at + start + length..]).is_some())
+            evident_frame(&frame[start..])
+                .is_some_and(|length| evident_frame(&self.bytes[at + start + length..]).is_some())
         };
-        let starts = if is_stray(frame[0]) || !self.talk.knows_unit(frame[0]) { 1..frame.len() } else { 1..frame.len().min(9) };
+        let starts =
+            if is_stray(frame[0]) || !self.talk.knows_unit(frame[0]) { 1..frame.len() } else { 1..frame.len().min(9) };
         !is_expected && !self.talk.knows_request(body) && starts.into_iter().any(is_chained)
     }
 
@@ -177,7 +179,7 @@ impl View<'_> {
         // A zero that begins a broadcast is not this frame's.
         let takes_a_unit = frame[frame.len() - 1] == 0 && evident_frame(&self.bytes[end - 1..]).is_some();
         // A stray zero may follow a frame with no pause, so a silence after a zero proves nothing.
- let is_timed = self.timing.is_precise() && self.is_silent_before(end) && frame[frame.len() - 1] != 0;
+        let is_timed = self.timing.is_precise() && self.is_silent_before(end) && frame[frame.len() - 1] != 0;
         by_conversation + 6 * i32::from(is_timed) - 12 * i32::from(takes_a_unit)
     }
 

@@ -1,0 +1,21 @@
+"""`bustap wireshark`."""
+
+from argparse import ArgumentParser, Namespace
+
+from bustap import _core, _wireshark
+from bustap._cli import map_options
+from bustap._cli.terminal import emit
+
+
+def wireshark_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("action", choices=("install", "uninstall", "lua"), help="lua prints the dissector")
+    map_options.add_map(parser)
+
+
+def wireshark(arguments: Namespace) -> None:
+    if arguments.action == "uninstall":
+        return emit("\n".join(_wireshark.uninstall() or ["nothing was installed"]) + "\n")
+    dissector = _core.dissector(map_options.core_map(arguments))
+    if arguments.action == "lua":
+        return emit(dissector)
+    emit("\n".join([*_wireshark.install(dissector), "Restart Wireshark to load them.\n"]))

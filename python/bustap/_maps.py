@@ -1,0 +1,183 @@
+"""Register maps."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import IO, TYPE_CHECKING, Any, overload
+
+from bustap import _core, _extras
+from bustap._fields import Fields
+from bustap._files import Path, checked_extension, naming
+from bustap._reading import name_of, warn
+from bustap.errors import MapError
+
+if TYPE_CHECKING:
+    import pandas
+
+    from bustap.modbus import Message
+
+_SHOWN = 20
+
+
+class RegisterMap(Sequence[Fields]):
+    """A device's points, from `load_map`. Index it by position or by name."""
+
+    def __init__(self, *sources: tuple[int | None, tuple[Any, ...]], rows: list[Fields] | None = None) -> None:
+        self._sources = sources
+        self._map = _core.Map.joined([(unit, _core.Map(*source)) for unit, source in sources])
+        self._rows = rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RegisterMap, self._sources, {"_rows": self._rows}
+
+    @cached_property
+    def _points(self) -> list[Fields]:
+        drafted = self._rows or [{} for _ in self._map.points()]
+        return [Fields({**point, **seen}) for point, seen in zip(self._map.points(), drafted, strict=True)]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was guessed, and which rows and columns were passed over."""
+        return self._map.warnings() + self._map.remarks()
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    @overload
+    def __getitem__(self, key: int | str) -> Fields: ...
+    @overload
+    def __getitem__(self, key: slice) -> list[Fields]: ...
+    def __getitem__(self, key: int | str | slice) -> Fields | list[Fields]:
+        return self._map.point(key) if isinstance(key, str) else self._points[key]
+
+    def __contains__(self, item: object) -> bool:
+        return any(item in (point, point["name"]) for point in self._points)
+
+    def decode(
+        self, address: int, values: Sequence[int], *, table: str = "holding", unit: int | None = None
+    ) -> dict[str, Any]:
+        """The values, by name, of the points that lie wholly in the registers or bits from `address`."""
+        return self._map.decode(address, list(values), table, unit)
+
+    def encode(self, name: str, value: Any, *, unit: int | None = None) -> Message:
+        """The request that writes `value`, in engineering units or as a label.
+
+        Raises `BuildError` if the point is read-only or the value is out of range.
+        """
+        from bustap.modbus import parse_request
+
+        return parse_request(self._map.encode(name, value, unit))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        return _extras.need("pandas", "pandas").DataFrame(self._points).convert_dtypes()
+
+    def write(self, path: Path) -> None:
+        """Saves the map as CSV in bustap's own columns, with wire addresses."""
+        checked_extension(path, (".csv",), [source[1] for _, source in self._sources])
+        with naming(path), open(path, "wb") as file:
+            file.write(_core.render_rows(self._points, "csv"))
+
+    def __repr__(self) -> str:
+        listing = _core.render_rows(self._points[:_SHOWN], "table").decode()
+        return f"<RegisterMap of {len(self)} points>\n{listing}{'…' if len(self) > _SHOWN else ''}".rstrip()
+
+    def _repr_html_(self) -> str:
+        from bustap._display import rows_html
+
+        return rows_html(f"{len(self)} points", self._points[:_SHOWN], len(self) > _SHOWN)
+
+
+MapSource = Path | bytes | IO[Any] | RegisterMap | Iterable[Mapping[str, Any]] | Mapping[int, Any]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ";".join(f"{code}={label}" for code, label in value.items())
+    if isinstance(value, list | tuple | set):
+        return ";".join(map(_cell, value))
+    text = str(value)
+    return "" if value is None or (not isinstance(value, str) and text in ("nan", "<NA>", "NaT")) else text
+
+
+def _as_rows(source: Any) -> list[list[str]]:
+    """A DataFrame, or a list of dictionaries or of rows, as a header and rows of text."""
+    if hasattr(source, "to_dicts"):
+        source = source.to_dicts()
+    elif hasattr(source, "to_pylist"):
+        source = source.to_pylist()
+    elif hasattr(source, "iloc"):
+        source = source.reset_index(drop=source.index.name is None).to_dict("records")
+    rows = list(source) if isinstance(source, Iterable) else [source]
+    if all(isinstance(row, Mapping) for row in rows):
+        header = list(dict.fromkeys(key for row in rows for key in row))
+        rows = [header] + [[row.get(key) for key in header] for row in rows]
+    if not all(isinstance(row, list | tuple) for row in rows):
+        raise MapError("a map is a file, a DataFrame, a list of dictionaries, or a dictionary of maps by unit")
+    return [[_cell(value) for value in row] for row in rows]
+
+
+def _content(source: Any) -> tuple[bytes | list[list[str]], str]:
+    if isinstance(source, str | os.PathLike):
+        return _core.read_map_file(os.path.expanduser(source)), os.fsdecode(source)
+    if isinstance(source, bytes):
+        return source, "map"
+    if hasattr(source, "read"):
+        content = source.read()
+        return content.encode() if isinstance(content, str) else content, name_of(source)
+    return _as_rows(source), "map"
+
+
+def load_map(
+    source: MapSource,
+    *,
+    numbering: str = "wire",
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> RegisterMap:
+    """Loads a register map.
+
+    Args:
+        source: a CSV, TSV, xlsx, xls or ods file, modpoll's CSV, Home Assistant's YAML, a DataFrame, or a list of
+            dictionaries. For different maps on one bus, a dictionary of those by unit.
+        numbering: wire, one-based or modicon.
+        columns: the headers that bustap does not know, such as `{"address": "Reg. Nr"}`.
+        sheet: the one sheet to read, instead of all that hold a map.
+
+    Each guess gives a `BustapWarning`. A wrong cell raises `MapError`, which names its place.
+    """
+    if isinstance(source, RegisterMap):
+        return source
+    is_by_unit = isinstance(source, Mapping) and all(isinstance(unit, int) and 0 <= unit < 256 for unit in source)
+    pairs = source.items() if isinstance(source, Mapping) and is_by_unit else [(None, source)]
+    return load_maps(pairs, numbering, columns, sheet)
+
+
+def load_maps(
+    pairs: Iterable[tuple[int | None, Any]], numbering: str, columns: Mapping[str, str] | None, sheet: str | None
+) -> RegisterMap:
+    sources: list[tuple[int | None, tuple[Any, ...]]] = []
+    for unit, source in pairs:
+        if isinstance(source, RegisterMap):
+            sources += [(own if unit is None else unit, loaded) for own, loaded in source._sources]
+        else:
+            sources.append((unit, (*_content(source), numbering, list((columns or {}).items()), sheet)))
+    loaded = RegisterMap(*sources)
+    for message in loaded._map.warnings():
+        warn(message)
+    return loaded
+
+
+def from_rows(rows: list[Fields], name: str, *, keep_columns: bool = False) -> RegisterMap:
+    """A map that bustap has worked out itself."""
+    if not rows:
+        raise MapError(f"{name}: it shows no registers to make a map of")
+    return RegisterMap((None, (_as_rows(rows), name, "wire", [], None)), rows=rows if keep_columns else None)
+
+
+def draft(batches: Iterable[_core.Frames], name: str) -> RegisterMap:
+    drafter = _core.Draft()
+    for batch in batches:
+        drafter.add(batch)
+    return from_rows(drafter.rows(), name, keep_columns=True)

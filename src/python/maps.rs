@@ -1,0 +1,135 @@
+//! Register maps.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+use super::convert::{Object, from_python, to_dict, to_python};
+use super::frames::PyFrames;
+use crate::analysis::draft;
+use crate::map::load::{self, Findings, Settings, Sheet};
+use crate::map::{Map, Numbering};
+use crate::protocol::modbus::Table;
+use crate::protocol::{BuildError, Record, Value};
+
+#[pyclass(frozen, name = "Map", module = "bustap._core")]
+pub struct PyMap(pub Arc<Map>);
+
+pub fn table_named(name: &str) -> Result<Table, BuildError> {
+    Table::ALL
+        .into_iter()
+        .find(|table| table.name() == name)
+        .ok_or_else(|| BuildError::expected("table", "coil, discrete, holding or input", &name.into()))
+}
+
+#[pymethods]
+impl PyMap {
+    /// `source` is a file's bytes, or rows of text with a header first.
+    #[new]
+    fn new(
+        py: Python<'_>,
+        source: &Bound<'_, PyAny>,
+        name: &str,
+        numbering: &str,
+        columns: Vec<(String, String)>,
+        sheet: Option<String>,
+    ) -> PyResult<Self> {
+        let settings = Settings { numbering: Numbering::from_name(numbering)?, columns, sheet };
+        let map = if let Ok(bytes) = source.extract::<PyBackedBytes>() {
+            py.detach(|| load::from_bytes(name, &bytes, &settings))
+        } else {
+            let mut sheet = Sheet::default();
+            source
+                .extract::<Vec<Vec<String>>>()?
+                .into_iter()
+                .enumerate()
+                .for_each(|(index, cells)| sheet.add(index, cells));
+            load::from_sheets(name, &[sheet], &settings, Findings::default())
+        };
+        Ok(Self(Arc::new(map?)))
+    }
+
+    #[staticmethod]
+    fn joined(maps: Vec<(Option<u8>, PyRef<'_, Self>)>) -> Self {
+        Self(Arc::new(Map::joined(maps.iter().map(|(unit, map)| (*unit, &*map.0)))))
+    }
+
+    fn points<'py>(&self, py: Python<'py>) -> Object<'py> {
+        to_python(py, &self.0.points.iter().map(|point| point.to_record()).collect())
+    }
+
+    fn point<'py>(&self, py: Python<'py>, name: &str) -> Object<'py> {
+        to_python(py, &self.0.named(name, None)?.to_record().into())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings.clone()
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        self.0.remarks.clone()
+    }
+
+    fn decode<'py>(
+        &self,
+        py: Python<'py>,
+        address: u16,
+        words: Vec<u16>,
+        table: &str,
+        unit: Option<u8>,
+    ) -> Object<'py> {
+        let bytes: Vec<u8> = words.iter().flat_map(|word| word.to_be_bytes()).collect();
+        let mut values = Record::new();
+        for (_, point) in self.0.within(unit, table_named(table)?, address, words.len()) {
+            let start = usize::from(point.address.unwrap_or(address) - address) * 2;
+            values.set(point.name.clone(), point.decode(&bytes[start..start + point.size() * 2]).0);
+        }
+        to_dict(py, &values)
+    }
+
+    /// The PDU that writes the value.
+    fn encode(&self, name: &str, value: &Bound<'_, PyAny>, unit: Option<u8>) -> PyResult<Vec<u8>> {
+        Ok(self.0.named(name, unit)?.write(&from_python(value, name)?)?.message()?.to_pdu()?)
+    }
+}
+
+#[pyclass(module = "bustap._core")]
+#[derive(Default)]
+pub struct Draft(draft::Draft);
+
+#[pymethods]
+impl Draft {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn add(&mut self, py: Python<'_>, frames: &PyFrames) {
+        py.detach(|| self.0.add(&frames.0));
+    }
+
+    fn rows<'py>(&self, py: Python<'py>) -> Object<'py> {
+        to_python(py, &self.0.rows().into_iter().collect::<Value>())
+    }
+}
+
+#[pyfunction]
+pub fn read_map_file(path: PathBuf) -> PyResult<Vec<u8>> {
+    Ok(load::read_file(&path)?)
+}
+
+/// The sheets of a workbook or a text file: each one's name, and its rows with their numbers.
+#[pyfunction]
+#[expect(clippy::type_complexity, reason = "plain tuples cross to Python as they are")]
+pub fn read_sheets(path: PathBuf) -> PyResult<Vec<(String, Vec<(usize, Vec<String>)>)>> {
+    let sheets = load::sheets(&load::read_file(&path)?, &mut Findings::default());
+    let sheets = sheets.map_err(|problem| crate::Error::Map(format!("{}: {problem}", path.display())))?;
+    Ok(sheets.into_iter().map(|sheet| (sheet.name, sheet.rows)).collect())
+}
+
+#[pyfunction]
+pub fn dissector(map: Option<&PyMap>) -> String {
+    crate::output::dissector::lua(map.map(|map| &*map.0))
+}
