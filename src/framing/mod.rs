@@ -60,3 +60,5 @@ pub struct Options {
     pub strict: bool,
     pub sizes: crate::protocol::iec104::FieldSizes,
 }
+#[cfg(test)]
+mod tests;

@@ -47,7 +47,8 @@ pub fn tiling(bytes: &[u8], sizes: FieldSizes) -> Option<(Framing, Evidence)> {
     let has_crc =
         (MIN_FRAME..=MAX_FRAME).contains(&bytes.len()) && bytes[1] != 0 && bytes[1] != 0xff && adu::crc(bytes) == 0;
     let by_crc = has_crc.then_some((Framing::Rtu, Evidence::Weak));
-    Framing::ALL.into_iter().filter_map(tile).chain(by_crc).max_by_key(|(_, evidence)| *evidence)
+    // The commonest RTU request, 01 03 00 00 00 02, is a valid MBAP frame too, and the last of equals wins.
+    Framing::ALL.into_iter().rev().filter_map(tile).chain(by_crc).max_by_key(|(_, evidence)| *evidence)
 }
 
 /// The framing that accounts for the most of `bytes`, and for how many.

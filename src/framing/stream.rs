@@ -72,7 +72,11 @@ impl Session {
     #[inline]
     pub fn feed(&mut self, side: usize, bytes: &[u8], stamp: Stamp, flush: Flush, out: &mut Frames) {
         if !bytes.is_empty() {
-            self.latest = stamp;
+            // On a line, times never run backwards; a packet keeps its own.
+            self.latest = Stamp {
+                time: if self.routes.is_none() { stamp.time.max(self.latest.time) } else { stamp.time },
+                ..stamp
+            };
         }
         match &mut self.framers {
             Framers::Rtu(rtu) => {

@@ -1,0 +1,218 @@
+"""What the tests share: the command, the peers, ptys and made-up packets."""
+
+import importlib
+import json
+import os
+import select
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+import threading
+import time
+import tty
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+BUSTAP = str(Path(sys.executable).with_name("bustap"))
+START = 1_780_000_000
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is not here")
+
+
+def _missing(what):
+    if os.environ.get("CI"):
+        pytest.fail(f"{what} must be installed in CI")
+    pytest.skip(f"{what} is not installed", allow_module_level=True)
+
+
+def program(name):
+    return shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin") or _missing(name)
+
+
+def peer(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        return _missing(module)
+
+
+def run(*arguments, code=0, text=True, **options):
+    done = subprocess.run([BUSTAP, *map(str, arguments)], capture_output=True, text=text, timeout=120, **options)
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in str(done.stderr) and "panicked" not in str(done.stderr)
+    return done
+
+
+def rows(*arguments, **options):
+    return [json.loads(line) for line in run(*arguments, "--format", "jsonl", **options).stdout.splitlines()]
+
+
+@contextmanager
+def service(*arguments, ready, log=None):
+    """Runs a command until the block ends. Its standard error gathers in `lines`."""
+    process = subprocess.Popen(
+        [BUSTAP, *map(str, arguments)], stdout=log or subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
+    process.lines = []
+    reader = threading.Thread(target=lambda: [process.lines.append(line) for line in process.stderr])
+    reader.start()
+    try:
+        wait_for(lambda: any(ready in line for line in process.lines) or process.poll() is not None)
+        assert process.poll() is None, process.lines
+        yield process
+    finally:
+        process.terminate()
+        process.wait(20)
+        reader.join()
+    assert "Traceback" not in "".join(process.lines) and "panicked" not in "".join(process.lines), process.lines
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def tshark(path, fields, *options):
+    """A dictionary for each packet, with a list for each field."""
+    command = [program("tshark"), "-r", path, "-T", "json", *options, *(f"-e{field}" for field in fields)]
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0 and "Lua" not in done.stderr, done.stderr
+    return [packet["_source"]["layers"] for packet in json.loads(done.stdout)]
+
+
+def crc(data):
+    value = 0xFFFF
+    for byte in data:
+        value ^= byte
+        for _ in range(8):
+            value = value >> 1 ^ 0xA001 * (value & 1)
+    return value.to_bytes(2, "little")
+
+
+def rtu(text):
+    body = bytes.fromhex(text)
+    return body + crc(body)
+
+
+def log(*frames, step=0.05):
+    """A hex log. A frame is bytes, or (seconds, bytes)."""
+    timed = [frame if isinstance(frame, tuple) else (index * step, frame) for index, frame in enumerate(frames)]
+    return "".join(f"{START + seconds:.6f} {data.hex(' ')}\n" for seconds, data in timed).encode()
+
+
+def byte_log(frames, baud):
+    """As a logic analyzer gives it: (start in seconds, bytes) becomes a line for each byte."""
+    character = 11 / baud
+    return log(*((start + (i + 1) * character, data[i : i + 1]) for start, data in frames for i in range(len(data))))
+
+
+def pcap(packets, link_type=1):
+    """Packets are bytes, 10 ms apart, or (seconds, bytes)."""
+    out = [struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, link_type)]
+    for index, packet in enumerate(packets):
+        seconds, data = packet if isinstance(packet, tuple) else (index * 0.01, packet)
+        whole, micros = divmod(round(seconds * 1e6), 10**6)
+        out.append(struct.pack("<IIII", START + whole, micros, len(data), len(data)) + bytes(data))
+    return b"".join(out)
+
+
+class Tcp:
+    """Ethernet packets of one connection. Side 0 is the client."""
+
+    def __init__(self, port=502, client_port=40000, client=1, server=2):
+        self.ports, self.hosts, self.next = (client_port, port), (client, server), [1000, 5000]
+
+    def send(self, side, data=b"", flags=0x18):
+        ports = self.ports[side], self.ports[1 - side]
+        tcp = struct.pack(">HHIIBBHHH", *ports, self.next[side], self.next[1 - side], 0x50, flags, 8192, 0, 0)
+        hosts = bytes([192, 0, 2, self.hosts[side], 192, 0, 2, self.hosts[1 - side]])
+        self.next[side] = (self.next[side] + len(data) + bool(flags & 3)) % 2**32
+        return (
+            bytes(12)
+            + b"\x08\x00"
+            + struct.pack(">BBHHHBBH", 0x45, 0, 40 + len(data), 0, 0, 64, 6, 0)
+            + hosts
+            + tcp
+            + data
+        )
+
+    def handshake(self):
+        return [self.send(0, flags=2), self.send(1, flags=0x12), self.send(0, flags=0x10)]
+
+
+class PtyPair:
+    """Ptys whose bytes all reach the others, as on an RS485 bus. The ports keep their names across `unplug`."""
+
+    def __init__(self, folder, count=3):
+        self.ports = [str(folder / f"tty{index}") for index in range(count)]
+        self.a, self.b, self.tap = self.ports[:3]
+        self.sent_by = {}
+
+    def __enter__(self):
+        self._ptys = [os.openpty() for _ in self.ports]
+        for port, (master, slave) in zip(self.ports, self._ptys, strict=True):
+            tty.setraw(slave)
+            os.set_blocking(master, False)
+            os.symlink(os.ttyname(slave), port)
+        self._running = True
+        self._thread = threading.Thread(target=self._carry, daemon=True)
+        self._thread.start()
+        return self
+
+    def _carry(self):
+        masters = [master for master, _ in self._ptys]
+        while self._running:
+            for master in select.select(masters, [], [], 0.02)[0]:
+                data = os.read(master, 4096)
+                port = self.ports[masters.index(master)]
+                self.sent_by[port] = self.sent_by.get(port, 0) + len(data)
+                self.say(data, but=master)
+
+    def say(self, data, but=None):
+        for master, _ in self._ptys:
+            try:
+                master == but or os.write(master, data)
+            except BlockingIOError:
+                continue  # Nobody reads that port.
+
+    def __exit__(self, *_):
+        self._running = False
+        self._thread.join()
+        for port, ends in zip(self.ports, self._ptys, strict=True):
+            os.unlink(port)
+            for end in ends:
+                os.close(end)
+
+    @contextmanager
+    def unplugged(self):
+        self.__exit__()
+        yield
+        self.__enter__()
+
+
+@contextmanager
+def pymodbus_server(where, framer="socket"):
+    """Unit 1, where register n holds n and odd bits are set, 1000 of each. `where` is a TCP port or a pty."""
+    peer("pymodbus")
+    command = [sys.executable, str(ROOT / "tests/pymodbus_server.py"), str(where), framer]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            assert process.stdout.readline() == b"ready\n"
+            yield process
+        finally:
+            process.kill()

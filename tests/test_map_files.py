@@ -1,0 +1,188 @@
+"""Maps as they are really saved."""
+
+import pickle
+
+import pytest
+from support import SHARED, needs_shared, peer, rows, run
+
+import bustap
+
+pytestmark = pytest.mark.filterwarnings("ignore::bustap.BustapWarning")
+
+TABLE = [
+    ["Nombre", "Dirección", "Tipo", "Multiplicador", "Unidades"],
+    ["Temperatura impulsión", 4096, "INT16", 0.1, "°C"],
+    ["Energía", 4098, "Unsigned 32-bit", 1000, "Wh"],
+]
+EXPECTED = [("Temperatura impulsión", 4096, "int16", 0.1, "°C"), ("Energía", 4098, "uint32", 1000, "Wh")]
+
+
+def brief(points):
+    return [(point.name, point.address, point.type, point.scale, point.uom) for point in points]
+
+
+def one(text, **options):
+    (point,) = bustap.load_map(text.encode(), **options)
+    return {name: value for name, value in point.items() if value is not None}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", ","), ("|", ".")])
+def test_encodings_separators_titles_and_empty_rows(encoding, separator, mark):
+    lines = [separator.join(str(cell).replace(".", mark) for cell in row) for row in TABLE]
+    text = "\r\n".join(["Mapa de registros, rev. 2", "", lines[0], lines[1], separator * 4, lines[2], ""])
+    assert brief(bustap.load_map(text.encode(encoding))) == EXPECTED
+
+
+@pytest.mark.parametrize("extension", ["xlsx", "ods", "xls"])
+def test_workbooks_with_other_sheets(tmp_path, extension):
+    path, sheets = (
+        tmp_path / f"map.{extension}",
+        {"Notes": [["read me"]], "Puntos": [["Title"] + [""] * 4, [""] * 5, *TABLE]},
+    )
+    if extension == "xls":
+        book = peer("xlwt").Workbook()
+        for name, table in sheets.items():
+            sheet = book.add_sheet(name)
+            [sheet.write(r, c, cell) for r, row in enumerate(table) for c, cell in enumerate(row)]
+        book.save(path)
+    else:
+        with peer("pandas").ExcelWriter(path) as book:
+            [
+                peer("pandas").DataFrame(table).to_excel(book, sheet_name=name, header=False, index=False)
+                for name, table in sheets.items()
+            ]
+    loaded = bustap.load_map(path)
+    assert brief(loaded) == EXPECTED and 'sheet "Notes" was passed over' in loaded.notes[-1]
+
+
+def test_python_objects_and_pickles():
+    records = [dict(zip(TABLE[0], row, strict=True)) for row in TABLE[1:]]
+    for source in (records, TABLE, peer("pandas").DataFrame(records), peer("polars").DataFrame(records)):
+        assert brief(pickle.loads(pickle.dumps(bustap.load_map(source)))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("0x0BD3,Float", {"address": 3027, "type": "float32"}),
+        ("0BD3h,S32", {"address": 3027, "type": "int32"}),
+        ("100-101,signed", {"address": 100, "type": "int32"}),
+        ("100~107,ASCII", {"type": "string[8]"}),
+        ("100.3,", {"address": 100, "type": "bool", "bit": 3}),
+        ('"40,001",DINT', {"address": 40001, "type": "int32"}),
+        ("5,Float32L", {"type": "float32", "order": "DCBA"}),
+        ("5,uint32 swapped", {"type": "uint32", "order": "CDAB"}),
+        ("5,entero sin signo", {"type": "uint16"}),
+        ("5,IEEE 754", {"type": "float32"}),
+        ("5,uint16_t", {"type": "uint16"}),
+        ("5,UInt32DB", {"type": "bcd32"}),
+    ],
+)
+def test_addresses_and_types(cells, expected):
+    assert expected.items() <= one(f"name,register,data type\nx,{cells}\n").items()
+
+
+def test_a_vendors_table_with_titles_units_and_halves():
+    text = (
+        "Input registers\nNo.,Address (hex),Parameter,Length (words),Unit,R/W,Range\n1,0010,Power H,1,0.1kW,R,\n2,0011,Power L,1,0.1kW,R,\n"
+        "Holding registers\n3,0020,Mode,1,/,R/W,0: off 1: heat\n4,0021,Reserved,1\n5,0022,Limit,1,%,R/W,0~100\n"
+    )
+    power, mode, limit = bustap.load_map(text.encode())
+    assert (power.name, power.address, power.table, power.type, power.scale, power.uom) == (
+        "Power",
+        16,
+        "input",
+        "uint32",
+        0.1,
+        "kW",
+    )
+    assert (mode.table, mode.labels, mode.writable, limit.max) == ("holding", "0=off;1=heat", True, 100)
+
+
+def test_a_factor_that_could_go_either_way_is_said_and_can_be_changed():
+    with pytest.warns(
+        bustap.BustapWarning,
+        match='"Scale factor" could multiply or divide, and was taken to divide.*--column "scale=Scale factor"',
+    ):
+        assert one("name,address,Scale factor\nx,1,10\n")["divisor"] == 10
+    assert one("name,Nr,Scale factor\nx,1,10\n", columns={"scale": "Scale factor", "address": "Nr"})["scale"] == 10
+
+
+def test_the_fifteen_column_sheet():
+    header = "Address,Codificación,Dispositivo,Parámetro,Unidades,Factor,¿Extraer?,Cantidad de Bits,Orden de elementos,Número de elementos,Representación Negativos,Decimales,Offset,Length,Comentarios"
+    body = [
+        "101,Binario,D,bits,,1,1,16,MSB,1,Ninguno,0,4,3,",
+        "10,Octal,D,wide,W,10,1,16,LSB,2,Complemento A2,1,0,32,",
+        "1,Decimal,D,out,,1,0,16,MSB,1,Ninguno,0,0,16,",
+    ]
+    loaded = bustap.load_map("\n".join([header, *body]).encode())
+    assert loaded.decode(5, [0x0050, 0, 0, 0xFFFE, 0xFFFF]) == {"bits": 5, "wide": -20} and len(loaded) == 2
+
+
+def test_modpoll_and_home_assistant():
+    assert one("device,m,7\npoll,input_register,0,2,BE_LE\nref,v,0,float32,r,V,0.5\n") == dict(
+        name="v",
+        address=0,
+        table="input",
+        unit_id=7,
+        type="float32",
+        order="CDAB",
+        scale=0.5,
+        uom="V",
+        writable=False,
+        group="m",
+    )
+    yaml = "modbus:\n  - name: hub\n    host: !secret h\n    sensors:\n      - name: t\n        address: &a 0x10\n        slave: !secret s\n        nan_value: 0x7FFF\n"
+    assert one(yaml) == dict(name="t", address=16, table="holding", type="int16", missing="32767")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,address,type\n\nok,0,uint16\nbad,1,flaot\n", ["row 4", '"flaot"']),
+        ("name,address\nx,403028\n", ["row 2", "403028", "--numbering modicon"]),
+        ("name;address;divisor\nx;1;1.000\n", ["row 2", "could be 1000 or 1.000"]),
+        ("name,address,divisor\nx,1,0\n", ["divisor", "cannot be 0"]),
+        ("name,address,type\nx,65535,float32\n", ["runs past"]),
+        ("what,where\nx,1\n", ["what, where", "--column address="]),
+        ("", ["empty"]),
+    ],
+)
+def test_a_wrong_cell_is_named(tmp_path, text, words):
+    (tmp_path / "map.csv").write_text(text)
+    (line,) = run("map", tmp_path / "map.csv", code=2).stderr.splitlines()
+    assert all(word in line for word in ["map.csv", *words])
+
+
+def test_the_command_says_what_was_passed_over(tmp_path):
+    (tmp_path / "map.csv").write_text("name,address,colour\nx,1,red\nReserved,2\n")
+    said = run("map", tmp_path / "map.csv").stderr
+    assert 'columns passed over: "colour"' in said and "1 row passed over" in said
+
+
+VENDORS = {
+    "growatt-input.csv": {
+        "PV Watts@1": dict(address=1, type="uint32", scale=0.1, uom="W"),
+        "Inverter Status@0": dict(labels="0=waiting;1=normal;3=fault"),
+    },
+    "srne-holding.csv": {"Limited Charge Voltage": dict(address=0xE006, scale=0.1, uom="V", writable=True, max=15.5)},
+    "modpoll-sdm120.csv": {"serial_number": dict(address=64512, table="holding", type="uint32", unit_id=1)},
+    "victron.xlsx": {
+        "Engine winding temperature": dict(address=3220, type="int16", divisor=10),
+        "Serial (System)": dict(type="string[6]"),
+    },
+    "home-assistant-sungrow.yaml": {"Sungrow Version 1": dict(address=2581, table="input", type="string[11]")},
+}
+
+
+@needs_shared
+@pytest.mark.parametrize("name", VENDORS)
+def test_public_maps_load_and_save_as_the_same_points(tmp_path, name):
+    loaded = bustap.load_map(SHARED / "maps" / name)
+    for point, expected in VENDORS[name].items():
+        assert expected.items() <= loaded[point].items()
+    loaded.write(tmp_path / "own.csv")
+    assert [point | {"description": None} for point in rows("map", tmp_path / "own.csv")] == [
+        point | {"description": None} for point in loaded
+    ]

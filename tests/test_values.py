@@ -1,0 +1,225 @@
+"""Registers to values and back."""
+
+import csv
+import datetime
+import random
+import struct
+
+import pytest
+from support import log, peer, rows, rtu, run
+
+import bustap
+from bustap import iec104, modbus
+
+
+def point(**columns):
+    return bustap.load_map([{"name": "x", "address": 0, **columns}])
+
+
+def written(request):
+    return list(getattr(request, "values", None) or [request.value])
+
+
+@pytest.mark.parametrize("kind", ["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"])
+@pytest.mark.parametrize(("order", "word_order"), [("ABCD", "big"), ("CDAB", "little")])
+def test_decoding_agrees_with_pymodbus(kind, order, word_order):
+    client, chance, loaded = peer("pymodbus.client").ModbusTcpClient, random.Random(1), point(type=kind, order=order)
+    for _ in range(200):
+        registers = [chance.randrange(0x7F00) + chance.choice([0, 0x8000]) for _ in range(int(kind[-2:]) // 16)]
+        theirs = client.convert_from_registers(registers, getattr(client.DATATYPE, kind.upper()), word_order)
+        assert loaded.decode(0, registers)["x"] == (
+            pytest.approx(theirs, rel=1e-7, abs=1e-44) if kind == "float32" else theirs
+        )
+
+
+@pytest.mark.parametrize(
+    "kind", ["int16", "uint32", "int48", "int64", "uint64", "ones32", "signmagnitude16", "bcd32", "float32", "float64"]
+)
+@pytest.mark.parametrize("order", ["ABCD", "CDAB", "BADC", "DCBA"])
+def test_encoding_then_decoding_gives_the_value(kind, order):
+    chance = random.Random(2)
+    for scaling in ({}, {"scale": 0.1}, {"divisor": 100, "offset": -40}, {"scale": -2}):
+        loaded = point(type=kind, order=order, **scaling)
+        for _ in range(50):
+            raw = chance.randrange(0 if kind[0] in "ub" else -9999, 9999)
+            value = round(raw * scaling.get("scale", 1) / scaling.get("divisor", 1) + scaling.get("offset", 0), 2)
+            assert loaded.decode(0, written(loaded.encode("x", value))) == {"x": value}
+
+
+@pytest.mark.parametrize(
+    ("columns", "registers", "value"),
+    [
+        (dict(scale=0.1), [503], 50.3),
+        (dict(type="uint64"), [0xFFFF] * 4, 2**64 - 1),
+        (dict(type="float32", scale=0.001), [0x4366, 0x199A], 0.2301),
+        (dict(type="bcd16"), [0x1234], 1234),
+        (dict(type="ones16"), [0xFFFA], -5),
+        (dict(type="string[3]", order="BADC"), [0x4841, 0x0055, 0], "AHU"),
+        (dict(type="datetime"), [26, 0x0615, 0x0D2D, 7123], datetime.datetime(2026, 6, 21, 13, 45, 7, 123000)),
+        (dict(type="ULP DATE"), [1, 0x5181, 250], datetime.datetime(2000, 1, 2, 0, 0, 1, 250000)),
+        (dict(type="Date"), [0x0F01, 0x0603], datetime.date(2015, 1, 6)),
+    ],
+)
+def test_known_values(columns, registers, value):
+    assert point(**columns).decode(0, registers) == {"x": value}
+    assert written(point(**columns).encode("x", value)) == registers
+
+
+@pytest.mark.parametrize(
+    ("columns", "registers"),
+    [
+        (dict(type="int16", missing="0x8000"), [0x8000]),
+        (dict(type="int16", missing=-1), [0xFFFF]),
+        (dict(type="float32"), [0x7FC0, 0]),
+        (dict(type="bcd16"), [0xFFFF]),
+    ],
+)
+def test_not_available(columns, registers):
+    assert point(**columns).decode(0, registers) == {"x": None}
+
+
+def test_bits_and_labels_are_written_without_touching_the_rest():
+    assert point(bit=3).encode("x", "on") == modbus.MaskWriteRegister(0, 0xFFF7, 8)
+    assert point(mask="0x00F0", labels="2=Cool").encode("x", "cool") == modbus.MaskWriteRegister(0, 0xFF0F, 0x20)
+    assert point(table="coil").encode("x", True) == modbus.WriteSingleCoil(0, True)
+    assert (
+        point(type="uint32", bit=1).decode(0, [0, 2])
+        == point(type="uint32", order="CDAB", bit=17).decode(0, [0, 2])
+        == {"x": True}
+    )
+
+
+@pytest.mark.parametrize(
+    ("columns", "value", "cause"),
+    [
+        (dict(table="input"), 1, "read-only"),
+        (dict(writable="no"), 1, "read-only"),
+        (dict(min=5, max=30), 31, "from 5 to 30"),
+        (dict(scale=0.1), 6553.6, "from 0 to 6553.5"),
+        (dict(), float("nan"), "a number"),
+        (dict(type="string[1]"), "abc", "at most 2 characters"),
+    ],
+)
+def test_encoding_refuses(columns, value, cause):
+    with pytest.raises(bustap.BuildError, match=cause):
+        point(**columns).encode("x", value)
+
+
+METER = [
+    {"name": "volts", "address": 0, "type": "float32", "uom": "V"},
+    {"name": "mode", "address": 2, "labels": "1=Heat"},
+]
+READ = [rtu("01 03 0000 0003"), rtu("01 03 06 4366 199a 0001")]
+
+
+def test_values_come_from_replies_and_accepted_writes_only():
+    write = rtu("01 10 0002 0001 02 0007")
+    damaged = READ[1][:4] + b"\0" + READ[1][5:]
+    frames = [
+        *READ,
+        write,
+        rtu("01 90 04"),
+        write,
+        rtu("01 10 0002 0001"),
+        READ[0],
+        damaged,
+        rtu("01 03 0001 0002"),
+        rtu("01 03 04 199a 0003"),
+    ]
+    found = bustap.read(log(*frames)).values(METER)
+    assert [(row.frame, row.name, row.value, row.label) for row in found] == [
+        (2, "volts", 230.1, None),
+        (2, "mode", 1, "Heat"),
+        (6, "mode", 7, None),
+        (10, "mode", 3, None),
+    ]
+    assert found[-1] == list(found)[3] and found.to_pandas()["name"].tolist() == found.to_polars()[
+        "name"
+    ].to_list() == ["volts", "mode", "mode", "mode"]
+    assert found.to_polars(wide=True).drop("time_ns").rows() == [(2, 230.1, 1), (6, None, 7), (10, None, 3)]
+
+
+def test_each_unit_has_its_own_map():
+    capture = bustap.read(
+        log(*READ, rtu("02 03 0000 0001"), rtu("02 03 02 0005"), rtu("03 03 0002 0001"), rtu("03 03 02 0005"))
+    )
+    found = capture.values({1: METER, 2: [{"name": "mode", "address": 0}]})
+    assert [(row.unit, row.address) for row in found] == [(1, 0), (1, 2), (2, 0)]
+    assert list(found.to_pandas(wide=True))[2:] == ["volts", "mode (unit 1)", "mode (unit 2)"]
+
+
+def test_iec104_points_need_no_map_and_take_names_from_one():
+    when = datetime.datetime(2026, 6, 21, 13, 45, 7, 123000)
+    capture = bustap.Capture(
+        [iec104.IFrame(36, 3, 7, [{"ioa": 9, "value": 0.5, "quality": ["IV"], "time": when}]).to_bytes()]
+    )
+    (row,) = capture.values()
+    assert (row.common_address, row.ioa, row.value, row.quality, row.time) == (7, 9, 0.5, ["IV"], when)
+    assert [(row.name, row.value) for row in capture.values([{"name": "P", "ioa": 9, "scale": 10}])] == [("P", 5.0)]
+
+
+@pytest.mark.parametrize(("first", "numbering"), [(1, "one-based"), (40001, "modicon")])
+def test_another_numbering_is_suggested_only_when_it_fits_better(first, numbering, recwarn):
+    shifted, capture = [entry | {"address": entry["address"] + first} for entry in METER], bustap.read(log(*READ))
+    assert capture.values(shifted, numbering=numbering)[0].value == capture.values(METER)[0].value == 230.1
+    assert not recwarn
+    with pytest.warns(bustap.BustapWarning, match=f"--numbering {numbering}"):
+        capture.values(shifted)
+
+
+@pytest.mark.parametrize("order", ["ABCD", "CDAB"])
+def test_a_draft_guesses_types_and_loads_as_a_map(tmp_path, order):
+    chance, frames, step = random.Random(3), [], 1 if order == "ABCD" else -1
+    for poll in range(40):
+        wide = [
+            struct.pack(">f", chance.gauss(230, 2)),
+            struct.pack(">f", chance.gauss(50, 0.1)),
+            struct.pack(">I", 65000 + poll * 50),
+        ]
+        data = (
+            b"".join(b"".join([part[:2], part[2:]][::step]) for part in wide)
+            + struct.pack(">h", chance.randint(-50, 50))
+            + b"\0\7SDM120"
+        )
+        frames += [rtu("01 04 000a 000b"), rtu("01 04 16" + data.hex())]
+    (tmp_path / "bus.log").write_bytes(log(*frames))
+    run("map", "--draft", tmp_path / "bus.log", "-w", tmp_path / "draft.csv")
+    drafted = bustap.read(tmp_path / "bus.log").draft_map()
+    assert [(p.address, p.type, p.order) for p in drafted] == [
+        (10, "float32", order),
+        (12, "float32", order),
+        (14, "uint32", order),
+        (16, "int16", None),
+        (17, "uint16", None),
+        (18, "string[3]", None),
+    ]
+    assert (drafted[2].lowest_seen, drafted[2].highest_seen, drafted[2].changes, drafted[4].changes) == (
+        65000,
+        66950,
+        39,
+        0,
+    )
+    assert rows("values", tmp_path / "bus.log", "--map", tmp_path / "draft.csv")[5]["value"] == "SDM120"
+
+
+def test_files_frames_with_values_and_text_that_stays_text(tmp_path):
+    (tmp_path / "bus.log").write_bytes(log(*READ))
+    (tmp_path / "map.csv").write_text(
+        'name,address,type,labels\n"=1+1\x1b[2J",0,float32\nmode,2,,1=@heat\n' + "Reserved,9\n" * 9
+    )
+    given = (tmp_path / "bus.log", "--map", tmp_path / "map.csv")
+    for name in ("v.csv", "v.parquet"):
+        run("values", *given, "-w", tmp_path / name)
+    first, second = csv.DictReader((tmp_path / "v.csv").read_text().splitlines())
+    assert (first["name"][:5], first["value"], second["label"]) == ("'=1+1", "230.1", "'@heat")
+    assert peer("pyarrow.parquet").read_table(tmp_path / "v.parquet")["value_int"].to_pylist() == [None, 1]
+    for command in (["values"], ["read"], ["read", "--detail"], ["values", "--wide"]):
+        shown = run(*command, *given).stdout
+        assert "230.1" in shown and "\x1b" not in shown
+    assert rows("read", *given)[1]["points"][1] == {
+        "address": 2,
+        "name": "mode",
+        "value": 1,
+        "uom": None,
+        "label": "@heat",
+    }
