@@ -1323,7 +1323,7 @@ end
 
 local function new_request(row, body)
   local unit, code = byte(body, 1, 2)
-  local request = {packet = row.packet, time = row.time, duration = row.duration or 0, unit = unit, code = code or 0}
+  local request = {packet = row.packet, time = row.time, duration = row.duration or 0, unit = unit or 0, code = code or 0}
   request.is_damaged = row.notes.bad_checksum
   if request.is_damaged or not code then return request end
   if code <= 6 or code == 15 or code == 16 or code >= 22 and code <= 24 then request.address = code > 0 and big_endian(body, 2, 2) or nil end

@@ -68,3 +68,12 @@ pub fn duration(nanoseconds: i64) -> String {
 pub fn pattern(text: &str) -> regex::Regex {
     regex::Regex::new(text).expect("the pattern is fixed and tested")
 }
+
+/// ` 107–109`, to follow a function's name.
+pub fn place(address: Option<u16>, count: Option<u16>) -> String {
+    match (address, count) {
+        (Some(address), Some(count @ 2..)) => format!(" {address}–{}", u32::from(address) + u32::from(count) - 1),
+        (Some(address), _) => format!(" {address}"),
+        _ => String::new(),
+    }
+}

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bustap._sniffing import Sniffer, sniff
     from bustap._maps import RegisterMap, load_map
     from bustap._values import Values
+    from bustap._report import Report
     from bustap.errors import (
         BuildError,
         BustapError,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Report",
     "Values",
     "RegisterMap",
     "load_map",
@@ -60,6 +62,7 @@ __all__ = [
 # Names are loaded when first used, so that the command line starts quickly.
 _SUBMODULES = ("errors", "iec104", "modbus")
 _HOMES = {
+    "_report": ("Report",),
     "_values": ("Values",),
     "_maps": ("RegisterMap", "load_map"),
     "_capture": ("Capture",),

@@ -16,8 +16,10 @@ from bustap._reading import warn
 if TYPE_CHECKING:
     import pandas
     import polars
+    from matplotlib.figure import Figure
 
     from bustap._maps import MapSource, RegisterMap
+    from bustap._report import Report
     from bustap._values import Values
 
 _ROWS_AT_A_TIME = 131072
@@ -111,6 +113,36 @@ class Capture(Sequence[Frame]):
         from bustap._maps import draft
 
         return draft(self._batches(), os.path.basename(self._path or "capture"))
+
+    def report(self, *, k: int = 12, w: int = 8, t1: float = 15, t2: float = 10, t3: float = 20) -> Report:
+        """What is wrong, with statistics and an inventory. The arguments are IEC 104's link parameters."""
+        from bustap._report import make_report
+
+        return make_report(self._batches(), self._path, (k, w, t1, t2, t3))
+
+    def view(self, map: MapSource | None = None, *, filter: str = "") -> Any:
+        """The three-pane analyzer, for Jupyter. With a register map, its values are in the field tree."""
+        _extras.need("anywidget", "view")
+        from bustap._viewer import Viewer
+
+        return Viewer(self._frames, None if map is None else self.values(map)._values, filter)
+
+    def plot_latency(self) -> Figure:
+        """Each unit's wait for its answers, over time."""
+        from bustap._plots import latency_figure
+
+        return latency_figure(self._frames.timeline())
+
+    def plot_timeline(self) -> Figure:
+        """Who spoke when, with the errors marked."""
+        from bustap._plots import timeline_figure
+
+        return timeline_figure(self._frames.timeline())
+
+    def _repr_html_(self) -> str:
+        from bustap._display import capture_html
+
+        return capture_html(self._title(), self._ends())
 
     def _title(self) -> str:
         rows, noise, damaged = self._frames.tally()

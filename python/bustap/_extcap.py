@@ -13,7 +13,7 @@ from bustap._sniffing import Sniffer
 from bustap.errors import BustapError, CaptureError
 
 _ANY_PORT = "bustap"
-_SPEEDS = ("auto", "1200", "2400", "4800", "9600", "19200", "38400", "57600", "115200")
+_SPEEDS = ("auto", "1200", "2400", "4800", "9600", "14400", "19200", "38400", "57600", "76800", "115200", "230400")
 
 
 def _interfaces() -> dict[str, tuple[str, str]]:
@@ -25,8 +25,8 @@ def _interfaces() -> dict[str, tuple[str, str]]:
     return named | {_ANY_PORT: ("", "RS485 on another port")}
 
 
-def _choice(number: int, name: str, values: tuple[str, ...], usual: str, kind: str = "selector") -> list[str]:
-    head = f"arg {{number={number}}}{{call=--{name}}}{{display={name.replace('-', ' ').capitalize()}}}{{type={kind}}}"
+def _choice(number: int, name: str, values: tuple[str, ...], usual: str) -> list[str]:
+    head = f"arg {{number={number}}}{{call=--{name}}}{{display={name.replace('-', ' ').capitalize()}}}{{type=selector}}"
     default = {True: "{default=true}", False: ""}
     return [head] + [f"value {{arg={number}}}{{value={v}}}{{display={v}}}{default[v == usual]}" for v in values]
 
@@ -35,9 +35,7 @@ def _describe(arguments: argparse.Namespace) -> list[str]:
     if arguments.extcap_dlts:
         return ["dlt {number=252}{name=WIRESHARK_UPPER_PDU}{display=Frames cut by bustap}"]
     if arguments.extcap_config:
-        lines = _choice(0, "baud", _SPEEDS, "auto", "editselector") + _choice(
-            1, "parity", ("auto", "none", "even", "odd"), "auto"
-        )
+        lines = _choice(0, "baud", _SPEEDS, "auto") + _choice(1, "parity", ("auto", "none", "even", "odd"), "auto")
         port = "arg {number=3}{call=--port}{display=Port}{type=string}{required=true}{tooltip=Such as /dev/ttyUSB0}"
         return lines + _choice(2, "stop-bits", ("1", "2"), "1") + [port] * (arguments.extcap_interface == _ANY_PORT)
     shown = {value: re.sub(r"[^ -z]", "", name) for value, (_, name) in _interfaces().items()}

@@ -95,7 +95,7 @@ class Values(Sequence[Fields]):
         """The named points over time, or all of them, with a panel for each unit of measure."""
         from bustap._plots import values_figure
 
-        return values_figure(self._values.series(), names)
+        return values_figure(self._values.series(), names, bool(self) and self[0].time_ns is not None)
 
     def __repr__(self) -> str:
         blocks = bisect_right(self._ends, _SHOWN) + 1

@@ -2,5 +2,8 @@
 
 pub mod draft;
 pub mod filter;
+pub mod inventory;
+pub mod report;
+pub mod schedules;
 pub mod transfers;
 pub mod values;

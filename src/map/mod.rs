@@ -3,6 +3,7 @@
 mod codec;
 pub mod load;
 pub mod numbering;
+pub mod objects;
 mod point;
 mod scaling;
 pub mod types;

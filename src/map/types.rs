@@ -190,8 +190,9 @@ impl Type {
         }
         let (letters, digits): (String, String) = name.chars().partition(char::is_ascii_alphabetic);
         let bare = letters.replace("bits", "").replace("bit", "");
-        let own =
-            [&letters, &bare, bare.trim_end_matches("de"), letters.trim_end_matches('t')].into_iter().find_map(find)?;
+        let own = [&letters, &bare, bare.trim_end_matches("de"), letters.strip_suffix('t').unwrap_or(&letters)]
+            .into_iter()
+            .find_map(find)?;
         own.sized(digits.parse().ok(), registers).map(|own| (own, None))
     }
 

@@ -157,7 +157,8 @@ impl PcapWriter {
             return self.record(exported::LINK_TYPE, line, frame.meta.time, Some(frame));
         };
         if route.from_start && self.wire.is_new(route) {
-            let is_from_server = frame.kind().is_answer();
+            let is_from_server =
+                frame.kind().is_answer() || route.src.ends_with(&format!(":{}", crate::protocol::iec104::PORT));
             self.segment(route, is_from_server, Flag::Syn, frame.meta.time, None)?;
             self.segment(route, !is_from_server, Flag::SynAck, frame.meta.time, None)?;
         }

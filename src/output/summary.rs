@@ -9,7 +9,7 @@ use crate::protocol::extended::{DataType, layouts::SERVICES};
 use crate::protocol::iec104::{CAUSES, asdu_type};
 use crate::protocol::modbus::Table;
 use crate::protocol::{Record, Value, hex, label};
-use crate::text::{duration, printable};
+use crate::text::{duration, place, printable};
 
 const SHOWN_ITEMS: usize = 10;
 const SHOWN_OBJECTS: usize = 4;
@@ -46,14 +46,6 @@ fn brief(value: &Value) -> String {
     }
 }
 
-fn place(address: &Value, count: Option<i128>) -> String {
-    match (address.as_int(), count) {
-        (Some(address), Some(count @ 2..)) => format!(" {address}–{}", address + count - 1),
-        (Some(address), _) => format!(" {address}"),
-        _ => String::new(),
-    }
-}
-
 fn modbus(fields: &Record, kind: Kind) -> String {
     let number = |name| fields.get(name).as_u16();
     let mut info = match (number("function"), number("service"), fields.get("function_name").as_text()) {
@@ -66,7 +58,7 @@ fn modbus(fields: &Record, kind: Kind) -> String {
         (Some(code), _, Some(crate::protocol::modbus::functions::VENDOR_FUNCTION)) => format!("Vendor Function {code}"),
         (_, _, name) => name.unwrap_or("Modbus").to_owned(),
     };
-    info += &place(fields.get("address"), fields.get("count").as_int());
+    info += &place(number("address"), number("count"));
     if kind == Kind::Exception {
         return match number("exception_code") {
             Some(code) => format!("{info}: {} ({code})", fields.get("exception_name")),
@@ -91,11 +83,9 @@ fn modbus(fields: &Record, kind: Kind) -> String {
             ("data", Value::Bytes(bytes)) if bytes.is_empty() => continue,
             ("values", _) if holds_bits => some_of(value.items().iter().map(Value::to_string), 32, ""),
             ("values" | "data" | "value" | "object_ids" | "property_ids", _) => brief(value),
-            ("write_values", _) => format!(
-                "write{} = {}",
-                place(fields.get("write_address"), Some(value.items().len() as i128)),
-                brief(value)
-            ),
+            ("write_values", _) => {
+                format!("write{} = {}", place(number("write_address"), Some(value.items().len() as u16)), brief(value))
+            }
             ("data_type", _) => DataType(value.as_u16().unwrap_or(0)).to_string(),
             ("properties" | "identification", _) => some_of(
                 value.items().iter().map(|item| format!("{} = {}", item.get("id"), brief(item.get("value")))),

@@ -86,6 +86,6 @@ impl Notes {
     }
 
     pub fn iter(self) -> impl Iterator<Item = Note> {
-        Note::ALL.iter().copied().filter(move |note| self.has(*note))
+        Note::ALL.iter().copied().take((32 - self.0.leading_zeros()) as usize).filter(move |note| self.has(*note))
     }
 }

@@ -11,7 +11,7 @@ use super::stream::PyOptions;
 use crate::analysis::filter::Filter;
 use crate::framing::pasted::{Pairer, alone, framing_of};
 use crate::framing::stream::SharedLine;
-use crate::framing::{Flush, Frames, Framing, Meta, Stamp};
+use crate::framing::{Flush, Frames, Framing, Kind, Meta, Stamp};
 
 #[pyclass(frozen, name = "Frames", module = "bustap._core")]
 pub struct PyFrames(pub Arc<Frames>);
@@ -110,6 +110,21 @@ impl PyFrames {
     fn tally(&self) -> (usize, usize, usize) {
         let count = |is: fn(&Meta) -> bool| self.0.iter().filter(|frame| is(frame.meta)).count();
         (self.0.len(), count(|meta| meta.framing.is_none()), count(|meta| meta.checksum_ok == Some(false)))
+    }
+
+    /// For each row: time, duration, unit, latency, and 0 request, 1 answer, 2 exception, 3 damaged or 4 noise.
+    #[expect(clippy::type_complexity, reason = "plain tuples cross to Python as they are")]
+    fn timeline(&self) -> Vec<(Option<i64>, i64, Option<u8>, Option<i64>, u8)> {
+        let entry = |frame: crate::Frame<'_>| {
+            let state = match frame.kind() {
+                Kind::Noise => 4,
+                _ if frame.meta.checksum_ok == Some(false) => 3,
+                Kind::Exception => 2,
+                kind => u8::from(kind == Kind::Response),
+            };
+            (frame.meta.time, frame.meta.duration, frame.body().first().copied(), frame.meta.latency, state)
+        };
+        self.0.iter().map(entry).collect()
     }
 
     fn table(&self, py: Python<'_>) -> PyResult<PyTable> {

@@ -8,6 +8,7 @@ mod maps;
 mod output;
 mod pickle;
 mod protocol;
+mod report;
 mod stream;
 mod values;
 
@@ -28,9 +29,11 @@ mod core {
     #[pymodule_export]
     use super::protocol::{build_apdu, build_pdu, id_from_parts, id_parts, parse_pdu, tables, wrap_pdu};
     #[pymodule_export]
+    use super::report::Reporter;
+    #[pymodule_export]
     use super::stream::{PyLine, PyOptions, PyStream, serial_ports};
     #[pymodule_export]
-    use super::values::{Extractor, PyValues, ValuePrinter, printable, render_rows};
+    use super::values::{Extractor, PyValues, ValuePrinter, duration, printable, render_rows};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

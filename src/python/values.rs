@@ -162,3 +162,8 @@ pub fn render_rows(
 pub fn printable(text: &str) -> String {
     crate::text::printable(text).into_owned()
 }
+
+#[pyfunction]
+pub fn duration(nanoseconds: i64) -> String {
+    crate::text::duration(nanoseconds)
+}

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
 FORMATS = ("table", "jsonl", "csv")
 
@@ -50,3 +50,16 @@ def add_field_sizes(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--field-sizes", type=field_sizes, metavar="C,A,I", help="IEC 104: bytes of cause, address and IOA (2,2,3)"
     )
+
+
+def add_link_rules(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("IEC 104 link parameters")
+    group.add_argument("--k", type=int, default=12, metavar="N", help="frames sent and not yet acknowledged (12)")
+    group.add_argument("--w", type=int, default=8, metavar="N", help="frames received before acknowledging (8)")
+    group.add_argument("--t1", type=seconds, default=15, metavar="S", help="the wait for an acknowledgement (15)")
+    group.add_argument("--t2", type=seconds, default=10, metavar="S", help="the wait before acknowledging (10)")
+    group.add_argument("--t3", type=seconds, default=20, metavar="S", help="the silence before a test frame (20)")
+
+
+def link_rules(arguments: Namespace) -> tuple[int, int, float, float, float]:
+    return arguments.k, arguments.w, arguments.t1, arguments.t2, arguments.t3

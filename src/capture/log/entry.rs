@@ -10,7 +10,7 @@ use crate::protocol::iec104::FieldSizes;
 #[rustfmt::skip]
 const SENT: &[&str] = &["tx", "txd", "send", "sent", "sending", "snd", "write", "writing", "wrote", "out", "request", "req", "query", "master", "env", "enviado"];
 #[rustfmt::skip]
-const RECEIVED: &[&str] = &["rx", "rxd", "recv", "rcvd", "rcv", "received", "receive", "receiving", "read", "in", "response", "resp", "reply", "slave", "recepci", "recibido"];
+const RECEIVED: &[&str] = &["rx", "rxd", "got", "recv", "rcvd", "rcv", "received", "receive", "receiving", "read", "in", "response", "resp", "reply", "slave", "recepci", "recibido"];
 
 /// Sent or received, as the program that logged it saw it. That is not request or response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

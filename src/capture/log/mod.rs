@@ -21,6 +21,7 @@ const MAX_LINE: usize = 1024 * 1024;
 const MAX_REPEATED: u64 = 16 * 1024 * 1024;
 /// Reading pauses when a batch holds this much.
 const BATCH: usize = 1024 * 1024;
+const MAX_SOURCES: usize = 64;
 const LINES_LEARNED_FROM: usize = 2000;
 
 /// The last line of traffic.
@@ -41,6 +42,8 @@ pub struct Log {
     layout: Layout,
     time: Option<i64>,
     previous: Previous,
+    /// The patterns of the lines that have carried traffic.
+    sources: Vec<u64>,
     /// Offsets are octal, as od prints them.
     is_octal: Option<bool>,
     lines: u64,
@@ -86,6 +89,7 @@ impl Log {
             layout: Layout::learn(&entries, options.sizes),
             time: None,
             previous: Previous::default(),
+            sources: Vec::new(),
             is_octal: None,
             lines: 0,
             lines_used: 0,
@@ -160,6 +164,9 @@ impl Log {
         {
             run.bytes.as_chunks_mut::<2>().0.iter_mut().for_each(|word| word.reverse());
         }
+        if self.sources.len() < MAX_SOURCES && !self.sources.contains(&entry.pattern) {
+            self.sources.push(entry.pattern);
+        }
         let (lead, tail) = self.layout.trim;
         self.feed(run.bytes.get(lead..run.bytes.len().saturating_sub(tail)).unwrap_or_default(), out);
         self.previous = Previous {
@@ -182,7 +189,8 @@ impl Log {
                 && (run.bytes.ends_with(&previous.bytes) && entry.arrow.is_none()
                     || previous.bytes.ends_with(&run.bytes))
         };
-        is_same_way && entry.pattern != previous.pattern && entry.run.as_ref().is_some_and(is_same)
+        let has_own_traffic = entry.arrow.is_none() && self.sources.contains(&entry.pattern);
+        is_same_way && !has_own_traffic && entry.pattern != previous.pattern && entry.run.as_ref().is_some_and(is_same)
     }
 
     /// Feeds the lines that a `*` stands for.

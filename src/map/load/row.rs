@@ -158,8 +158,10 @@ impl Row<'_> {
             name if name.ends_with("a2") => Sign::TwosComplement,
             "ninguno" | "ninguna" | "none" => Sign::Unsigned,
             _ => {
-                return Err(self
-                    .wrong(Role::Negatives, "is not Punto Flotante SINT32, Complemento A1, Complemento A2 or Ninguno"));
+                return Err(self.wrong(
+                    Role::Negatives,
+                    "is not Punto Flotante SINT32, Complemento A1, Complemento A2 or Ninguno",
+                ));
             }
         };
         if bits > 64 {

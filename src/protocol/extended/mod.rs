@@ -4,10 +4,14 @@ pub mod classes;
 pub mod data_type;
 pub mod id;
 pub mod layouts;
+pub mod object;
+pub mod parts;
+pub mod times;
 
 pub use classes::{Class, PropertySpec};
 pub use data_type::DataType;
 pub use id::ModbusId;
+pub use object::{Object, Property};
 
 /// The broadcast that devices without an address answer, and that finds a device by its id.
 pub const UNIT_UNADDRESSED: u8 = 254;

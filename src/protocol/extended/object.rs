@@ -1,0 +1,114 @@
+//! An object as far as it is known, and the class that it must be of.
+
+use std::collections::BTreeMap;
+
+use super::times::Moment;
+use super::{Class, DataType, PropertySpec};
+use crate::protocol::{Record, Value};
+
+pub const DEVICE_OBJECT: u16 = 1;
+/// The bit of `services` that allows writing.
+pub const WRITE_SERVICE: u16 = 1 << 4;
+
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Property {
+    pub services: Option<u16>,
+    pub data_type: Option<DataType>,
+    pub value: Value,
+}
+
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Object {
+    pub id: u16,
+    pub properties: BTreeMap<u16, Property>,
+    /// It has no properties but these.
+    pub is_whole: bool,
+}
+
+impl Property {
+    fn suits(&self, spec: &PropertySpec, minds_access: bool) -> bool {
+        let may_be_array = spec.counted_by.is_some() || spec.data_type.array_length() > 0;
+        let has_its_type =
+            self.data_type.is_none_or(|own| own.suits(spec.data_type) && (may_be_array || own.array_length() == 0));
+        let is_a_list = matches!(self.value, Value::List(_) | Value::Null);
+        let has_its_access = self.services.is_none_or(|services| (services & WRITE_SERVICE != 0) == spec.writable);
+        has_its_type && (is_a_list || !may_be_array) && (has_its_access || !minds_access)
+    }
+}
+
+impl Object {
+    pub fn new(id: u16) -> Self {
+        Self { id, ..Self::default() }
+    }
+
+    pub fn value(&self, id: u16) -> &Value {
+        self.properties.get(&id).map_or(&Value::Null, |property| &property.value)
+    }
+
+    /// The value of the property that `class` calls `name`.
+    pub fn named(&self, class: Class, name: &str) -> &Value {
+        class.named(name).map_or(&Value::Null, |spec| self.value(spec.id))
+    }
+
+    /// Every class that the evidence allows. No property names the class, so it is told from ids, types and services.
+    pub fn classes(&self) -> Vec<Class> {
+        if self.id == DEVICE_OBJECT {
+            return vec![Class::Device];
+        }
+        let fits = |class: &Class, is_strict: bool| {
+            let has_all =
+                class.properties().iter().all(|spec| !spec.mandatory || self.properties.contains_key(&spec.id));
+            let suits = |(id, property): (&u16, &Property)| {
+                class.property(*id).map_or(!is_strict && *id > 100, |spec| property.suits(spec, is_strict))
+            };
+            *class != Class::Device && (has_all || !self.is_whole) && self.properties.iter().all(suits)
+        };
+        // A device may keep a property from being written, or add some of its own.
+        let by_strictness =
+            [true, false].map(|is_strict| Class::all().filter(|class| fits(class, is_strict)).collect::<Vec<_>>());
+        let mut classes = by_strictness.into_iter().find(|classes| !classes.is_empty()).unwrap_or_default();
+        let words = self.value(6).items();
+        if classes.contains(&Class::ObjectList) && !words.is_empty() {
+            let are_times = words.iter().all(|word| word.as_u16().and_then(Moment::from_word).is_some());
+            classes.retain(|class| *class != if are_times { Class::ObjectList } else { Class::TimeList });
+        }
+        classes
+    }
+
+    pub fn class(&self) -> Option<Class> {
+        <[Class; 1]>::try_from(self.classes()).ok().map(|[only]| only)
+    }
+
+    /// The class's name, or the candidates' if they are few.
+    pub fn class_name(&self) -> Option<String> {
+        let names: Vec<_> = self.classes().into_iter().map(Class::name).collect();
+        (1..=3).contains(&names.len()).then(|| names.join(" or "))
+    }
+
+    /// A row for each property. It has a name if all the candidate classes agree on one.
+    pub fn rows(&self) -> Vec<Record> {
+        let (classes, class_name) = (self.classes(), self.class_name());
+        let row = |(id, property): (&u16, &Property)| {
+            let mut names = classes.iter().filter_map(|class| class.property(*id)).map(|spec| spec.name);
+            let name = names.next().filter(|first| names.all(|other| other == *first));
+            Record::new()
+                .with("object_id", self.id)
+                .with("class", class_name.clone())
+                .with("property_id", *id)
+                .with("name", name)
+                .with("data_type", property.data_type.map(|data_type| data_type.0))
+                .with("type_name", property.data_type.map(|data_type| data_type.to_string()))
+                .with("writable", property.services.map(|services| services & WRITE_SERVICE != 0))
+                .with("value", property.value.clone())
+        };
+        self.properties.iter().map(row).collect()
+    }
+}
+
+impl Class {
+    /// The registers that an object takes when stored: three for each property, and its value.
+    /// `elements` gives the length of each list, by the list's property.
+    pub fn registers(self, has: impl Fn(&PropertySpec) -> bool, elements: impl Fn(&PropertySpec) -> usize) -> usize {
+        self.properties().iter().filter(|spec| has(spec)).map(|spec| 3 + spec.value_registers(elements(spec))).sum()
+    }
+}
