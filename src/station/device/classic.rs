@@ -1,0 +1,100 @@
+//! The standard functions, on any device that has bits and registers.
+
+use super::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Refusal};
+use crate::protocol::modbus::decode::{self, Context};
+use crate::protocol::modbus::message::Identification;
+use crate::protocol::modbus::{Direction, Message, Table};
+use crate::protocol::{Note, Walk, word_at};
+
+pub trait Memory {
+    fn read(&mut self, table: Table, address: u16, count: usize) -> Result<Vec<u16>, Refusal>;
+    /// Writes all or nothing.
+    fn write(&mut self, table: Table, address: u16, values: &[u16]) -> Result<(), Refusal>;
+    /// For function 43/14.
+    fn identification(&self) -> Vec<Identification>;
+}
+
+/// A count out of range is a wrong value, and one that only runs past the last address is a wrong address.
+fn check(pdu: &[u8]) -> Result<Message, Refusal> {
+    let mut quiet = ();
+    let mut walk = Walk::new(pdu, &mut quiet);
+    decode::pdu(&mut walk, Direction::Request, Context::default()).map_err(|_| ILLEGAL_VALUE)?;
+    if walk.notes.iter().all(|note| note == Note::ReservedBits) {
+        return Message::parse_request(pdu).map_err(|_| ILLEGAL_VALUE);
+    }
+    let from_address_0 = [&[pdu[0], 0, 0], pdu.get(3..).unwrap_or_default()].concat();
+    Err(if word_at(pdu, 1).is_some_and(|address| address != 0) && pdu[0] != 43 && check(&from_address_0).is_ok() {
+        ILLEGAL_ADDRESS
+    } else {
+        ILLEGAL_VALUE
+    })
+}
+
+fn identify(items: Vec<Identification>, read_code: u8, first_id: u8) -> Result<Message, Refusal> {
+    let last = if read_code == 1 { 2 } else { 0x7f };
+    let first =
+        if read_code == 4 || first_id <= last && items.iter().any(|item| item.id == first_id) { first_id } else { 0 };
+    let wanted =
+        |item: &Identification| if read_code == 4 { item.id == first } else { (first..=last).contains(&item.id) };
+    let identification: Vec<_> = items.into_iter().filter(wanted).collect();
+    if identification.is_empty() {
+        return Err(ILLEGAL_ADDRESS);
+    }
+    Ok(Message::ReadDeviceIdentificationResponse {
+        read_code,
+        conformity: 0x82,
+        more: false,
+        next_id: 0,
+        identification,
+    })
+}
+
+pub fn answer(memory: &mut impl Memory, pdu: &[u8]) -> Result<Message, Refusal> {
+    if !matches!(pdu, [1..=6 | 15 | 16 | 22 | 23, ..] | [8, 0, 0, ..] | [43, 14, ..]) {
+        return Err(ILLEGAL_FUNCTION);
+    }
+    let bits = |words: Vec<u16>| words.into_iter().map(|word| word != 0).collect();
+    Ok(match check(pdu)? {
+        Message::ReadCoils { address, count } => {
+            Message::ReadCoilsResponse { values: bits(memory.read(Table::Coil, address, count.into())?) }
+        }
+        Message::ReadDiscreteInputs { address, count } => {
+            Message::ReadDiscreteInputsResponse { values: bits(memory.read(Table::Discrete, address, count.into())?) }
+        }
+        Message::ReadHoldingRegisters { address, count } => {
+            Message::ReadHoldingRegistersResponse { values: memory.read(Table::Holding, address, count.into())? }
+        }
+        Message::ReadInputRegisters { address, count } => {
+            Message::ReadInputRegistersResponse { values: memory.read(Table::Input, address, count.into())? }
+        }
+        Message::WriteSingleCoil { address, value } => memory
+            .write(Table::Coil, address, &[value.into()])
+            .map(|()| Message::WriteSingleCoilResponse { address, value })?,
+        Message::WriteSingleRegister { address, value } => memory
+            .write(Table::Holding, address, &[value])
+            .map(|()| Message::WriteSingleRegisterResponse { address, value })?,
+        Message::WriteMultipleCoils { address, values } => {
+            memory.write(Table::Coil, address, &values.iter().map(|bit| u16::from(*bit)).collect::<Vec<_>>())?;
+            Message::WriteMultipleCoilsResponse { address, count: values.len() as u16 }
+        }
+        Message::WriteMultipleRegisters { address, values } => {
+            memory.write(Table::Holding, address, &values)?;
+            Message::WriteMultipleRegistersResponse { address, count: values.len() as u16 }
+        }
+        Message::MaskWriteRegister { address, and_mask, or_mask } => {
+            let before = memory.read(Table::Holding, address, 1)?[0];
+            memory.write(Table::Holding, address, &[before & and_mask | or_mask & !and_mask])?;
+            Message::MaskWriteRegisterResponse { address, and_mask, or_mask }
+        }
+        Message::ReadWriteMultipleRegisters { address, count, write_address, write_values } => {
+            memory.read(Table::Holding, address, count.into())?;
+            memory.write(Table::Holding, write_address, &write_values)?;
+            Message::ReadWriteMultipleRegistersResponse { values: memory.read(Table::Holding, address, count.into())? }
+        }
+        Message::Diagnostics { sub_function, data } => Message::DiagnosticsResponse { sub_function, data },
+        Message::ReadDeviceIdentification { read_code, first_id } => {
+            identify(memory.identification(), read_code, first_id)?
+        }
+        _ => return Err(ILLEGAL_FUNCTION),
+    })
+}

@@ -1,0 +1,161 @@
+//! A simulated device: an extended-Modbus controller, or a stand-in for an ordinary device with a register map.
+
+mod behaviour;
+mod classic;
+pub mod config;
+mod controller;
+mod mirror;
+mod registers;
+mod saved;
+mod services;
+mod stand_in;
+
+pub use controller::Controller;
+pub use stand_in::StandIn;
+
+use crate::framing::SECOND;
+use crate::protocol::extended::{ModbusId, UNIT_BUTTON, UNIT_UNADDRESSED};
+use crate::protocol::modbus::{EXCEPTION_BIT, Message, is_write};
+
+const BUTTON_LAPSES_AFTER: i64 = 60 * SECOND;
+const BLINKS_FOR: i64 = 10 * SECOND;
+
+/// An exception code.
+pub type Refusal = u8;
+pub const ILLEGAL_FUNCTION: Refusal = 1;
+pub const ILLEGAL_ADDRESS: Refusal = 2;
+pub const ILLEGAL_VALUE: Refusal = 3;
+pub const DEVICE_FAILURE: Refusal = 4;
+
+pub enum Model {
+    Controller(Box<Controller>),
+    StandIn(StandIn),
+}
+
+pub struct Reply {
+    /// The unit and the PDU.
+    pub body: Vec<u8>,
+    /// It is sent after a random wait, and only if no other device has begun.
+    pub waits_for_a_slot: bool,
+}
+
+pub struct Device {
+    pub unit: Option<u8>,
+    pub model: Model,
+    now: i64,
+    pressed_until: i64,
+    blinks_until: i64,
+    has_changed: bool,
+}
+
+impl Device {
+    pub fn new(unit: Option<u8>, model: Model) -> Self {
+        Self { unit, model, now: 0, pressed_until: 0, blinks_until: 0, has_changed: false }
+    }
+
+    pub fn controller(&mut self) -> Option<&mut Controller> {
+        if let Model::Controller(controller) = &mut self.model { Some(controller) } else { None }
+    }
+
+    pub fn id(&self) -> Option<ModbusId> {
+        if let Model::Controller(controller) = &self.model { Some(controller.id) } else { None }
+    }
+
+    /// Runs timers and schedules up to `now`, in nanoseconds since the epoch.
+    pub fn advance(&mut self, now: i64) {
+        self.now = now;
+        self.controller().into_iter().for_each(|controller| controller.advance(now));
+    }
+
+    pub fn press_button(&mut self) {
+        self.pressed_until = self.now + BUTTON_LAPSES_AFTER;
+    }
+
+    pub fn is_blinking(&self) -> bool {
+        self.now < self.blinks_until
+    }
+
+    /// Whether there is something to save, since this was last asked.
+    pub fn take_changed(&mut self) -> bool {
+        let in_the_model = match &mut self.model {
+            Model::Controller(controller) => &mut controller.has_changed,
+            Model::StandIn(stand_in) => &mut stand_in.has_changed,
+        };
+        std::mem::take(in_the_model) | std::mem::take(&mut self.has_changed)
+    }
+
+    /// Answers a unit and a PDU. A server on TCP `is_alone`, so units 0 and 255 mean it too.
+    pub fn respond(&mut self, now: i64, request: &[u8], is_alone: bool) -> Option<Reply> {
+        let [unit, function, ..] = *request else { return None };
+        let pdu = &request[1..];
+        let is_addressed = self.unit == Some(unit) || is_alone && matches!(unit, 0 | 255);
+        let is_called =
+            matches!(unit, UNIT_BUTTON | UNIT_UNADDRESSED) && matches!(function, 100..=102) && self.id().is_some();
+        let is_broadcast = unit == 0 && is_write(pdu) && function != 101 && self.unit.is_some();
+        if !(is_addressed || is_called || is_broadcast) || function & EXCEPTION_BIT != 0 {
+            return None;
+        }
+        self.advance(now);
+        if self.controller().is_some_and(|controller| !controller.hears(pdu)) {
+            return None;
+        }
+        if is_called {
+            let body = [&[0], &self.called(unit, pdu)?.to_pdu().ok()?[..]].concat();
+            return Some(Reply { body, waits_for_a_slot: unit == UNIT_UNADDRESSED && function == 100 });
+        }
+        let answer = self.answer(pdu).and_then(|message| message.to_pdu().map_err(|_| DEVICE_FAILURE));
+        let answer = answer.unwrap_or_else(|code| vec![function | EXCEPTION_BIT, code]);
+        is_addressed.then(|| Reply { body: [&[unit], &answer[..]].concat(), waits_for_a_slot: false })
+    }
+
+    /// Units 253 and 254: only the device that is meant answers.
+    fn called(&mut self, unit: u8, pdu: &[u8]) -> Option<Message> {
+        let (own, is_pressed) = (self.id()?, self.now < self.pressed_until);
+        let request = Message::parse_request(pdu).ok()?;
+        let is_meant = match (unit, &request) {
+            (UNIT_BUTTON, Message::ReadId {}) => is_pressed,
+            (UNIT_UNADDRESSED, Message::ReadId {}) => self.unit.is_none(),
+            (UNIT_UNADDRESSED, Message::AssignAddress { modbus_id, .. }) => {
+                *modbus_id == own || modbus_id.is_zero() && is_pressed
+            }
+            (UNIT_UNADDRESSED, Message::Blink { modbus_id }) => *modbus_id == own,
+            _ => false,
+        };
+        is_meant.then(|| {
+            self.identity(own, &request).unwrap_or_else(|exception_code| Message::ExceptionResponse {
+                function: pdu[0],
+                exception_code,
+                as_printed: false,
+            })
+        })
+    }
+
+    fn identity(&mut self, modbus_id: ModbusId, request: &Message) -> Result<Message, Refusal> {
+        match *request {
+            Message::ReadId {} => Ok(Message::ReadIdResponse { modbus_id }),
+            Message::AssignAddress { new_address: new_address @ ..=247, .. } => {
+                // The button stays pressed a moment longer, in case the answer is lost and the request repeated.
+                self.pressed_until = self.pressed_until.min(self.now + SECOND);
+                (self.unit, self.has_changed) = (Some(new_address).filter(|address| *address != 0), true);
+                Ok(Message::AssignAddressResponse { modbus_id, new_address })
+            }
+            Message::Blink { .. } => {
+                self.blinks_until = self.now + BLINKS_FOR;
+                Ok(Message::BlinkResponse { modbus_id })
+            }
+            _ => Err(ILLEGAL_VALUE),
+        }
+    }
+
+    fn answer(&mut self, pdu: &[u8]) -> Result<Message, Refusal> {
+        match (&mut self.model, pdu[0]) {
+            (Model::Controller(controller), 100..=102) => {
+                let id = controller.id;
+                self.identity(id, &Message::parse_request(pdu).map_err(|_| ILLEGAL_VALUE)?)
+            }
+            (Model::Controller(controller), 103 | 104) => controller.serve(pdu),
+            (Model::Controller(controller), _) => classic::answer(&mut **controller, pdu),
+            (Model::StandIn(stand_in), _) => classic::answer(stand_in, pdu),
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! The talking side. Nothing here has a socket or a clock: time is an argument, or comes from a [`master::Wire`].
+
+pub mod addressing;
+pub mod bridge;
+pub mod client;
+pub mod device;
+pub mod master;
+pub mod outstation;
+pub mod polling;
+pub mod receiver;
+pub mod schedule;
+pub mod virtual_bus;

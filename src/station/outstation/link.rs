@@ -1,0 +1,159 @@
+//! One connection of a controlled station: the APCI, with its windows and timers.
+
+use std::collections::VecDeque;
+
+use crate::protocol::iec104::{Control, LinkRules, SEQUENCE_MODULUS, START, distance};
+use crate::protocol::little_endian;
+
+/// An encoded ASDU, and whether it is an event, which is worth sending again on the next connection.
+#[derive(Debug, Clone)]
+pub struct Queued {
+    pub asdu: Vec<u8>,
+    pub is_event: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Transfer {
+    Stopped,
+    Started,
+    /// STOPDT is confirmed once all that was sent is acknowledged.
+    Stopping,
+}
+
+pub struct Link {
+    rules: LinkRules,
+    transfer: Transfer,
+    next_to_send: u16,
+    next_to_receive: u16,
+    unacknowledged: VecDeque<(i64, Queued)>,
+    /// How many frames wait for this end's acknowledgement, and since when.
+    received: (u16, i64),
+    last_heard: i64,
+    test_sent: Option<i64>,
+    /// Confirmations, which do not wait behind data.
+    pub urgent: VecDeque<Queued>,
+    pub data: VecDeque<Queued>,
+    /// Frames to send.
+    pub output: Vec<Vec<u8>>,
+}
+
+fn after(since: i64, seconds: f64, now: i64) -> bool {
+    (now - since) as f64 >= seconds * 1e9
+}
+
+impl Link {
+    pub fn new(rules: LinkRules, now: i64) -> Self {
+        let (unacknowledged, urgent, data, output) = Default::default();
+        Self {
+            rules,
+            transfer: Transfer::Stopped,
+            next_to_send: 0,
+            next_to_receive: 0,
+            unacknowledged,
+            received: (0, now),
+            last_heard: now,
+            test_sent: None,
+            urgent,
+            data,
+            output,
+        }
+    }
+
+    pub fn is_started(&self) -> bool {
+        self.transfer == Transfer::Started
+    }
+
+    fn control(&mut self, control: Control) {
+        self.output.push(vec![START, 4, control as u8, 0, 0, 0]);
+    }
+
+    fn numbered(&mut self, first: u16, asdu: &[u8]) {
+        self.output.push(
+            [&[START, 4 + asdu.len() as u8][..], &first.to_le_bytes(), &(self.next_to_receive * 2).to_le_bytes(), asdu]
+                .concat(),
+        );
+        self.received.0 = 0;
+    }
+
+    /// Takes one APDU. Returns whether it carries an ASDU, or why the connection must be closed.
+    pub fn receive(&mut self, frame: &[u8], now: i64) -> Result<bool, String> {
+        let control = frame.get(2..6).ok_or("a frame was too short")?;
+        let (first, acknowledged) = (little_endian(&control[..2]) as u16, little_endian(&control[2..]) as u16 >> 1);
+        self.last_heard = now;
+        if first & 3 == 3 {
+            match Control::from_byte(control[0]).ok_or("a U frame had no known function")? {
+                Control::StartAct => {
+                    self.transfer = Transfer::Started;
+                    self.control(Control::StartCon);
+                }
+                Control::StopAct => self.transfer = Transfer::Stopping,
+                Control::TestAct => self.control(Control::TestCon),
+                Control::TestCon => self.test_sent = None,
+                Control::StartCon | Control::StopCon => {}
+            }
+            return Ok(false);
+        }
+        let still_open = usize::from(distance(acknowledged, self.next_to_send));
+        let covered =
+            self.unacknowledged.len().checked_sub(still_open).ok_or_else(|| {
+                format!("it acknowledged up to {acknowledged}, where {} was the next", self.next_to_send)
+            })?;
+        self.unacknowledged.drain(..covered);
+        if first & 1 == 1 {
+            return Ok(false);
+        }
+        if !self.is_started() {
+            return Err("it sent data while the transfer was stopped".to_owned());
+        }
+        if first >> 1 != self.next_to_receive {
+            return Err(format!("it sent number {} where {} was due", first >> 1, self.next_to_receive));
+        }
+        self.next_to_receive = (self.next_to_receive + 1) % SEQUENCE_MODULUS;
+        self.received = (self.received.0 + 1, if self.received.0 == 0 { now } else { self.received.1 });
+        Ok(true)
+    }
+
+    /// Sends what may be sent, and runs the timers.
+    pub fn tick(&mut self, now: i64) -> Result<(), String> {
+        if self
+            .unacknowledged
+            .front()
+            .map(|(sent, _)| *sent)
+            .into_iter()
+            .chain(self.test_sent)
+            .any(|sent| after(sent, self.rules.t1, now))
+        {
+            return Err(format!("it did not answer within t1 ({} s)", self.rules.t1));
+        }
+        while self.is_started()
+            && self.unacknowledged.len() < self.rules.k.into()
+            && let Some(next) = self.urgent.pop_front().or_else(|| self.data.pop_front())
+        {
+            self.numbered(self.next_to_send * 2, &next.asdu);
+            self.next_to_send = (self.next_to_send + 1) % SEQUENCE_MODULUS;
+            self.unacknowledged.push_back((now, next));
+        }
+        let (waiting, since) = self.received;
+        if waiting >= self.rules.w || waiting > 0 && (after(since, self.rules.t2, now) || !self.is_started()) {
+            self.numbered(1, &[]);
+        }
+        if self.transfer == Transfer::Stopping && self.unacknowledged.is_empty() {
+            self.transfer = Transfer::Stopped;
+            self.control(Control::StopCon);
+        }
+        if self.test_sent.is_none() && after(self.last_heard, self.rules.t3, now) {
+            self.test_sent = Some(now);
+            self.control(Control::TestAct);
+        }
+        Ok(())
+    }
+
+    /// The events that the other end has not had. Those sent and not acknowledged count only if it `is_gone`.
+    pub fn take_events(&mut self, is_gone: bool) -> impl DoubleEndedIterator<Item = Queued> {
+        let sent = if is_gone { std::mem::take(&mut self.unacknowledged) } else { VecDeque::new() };
+        sent.into_iter()
+            .map(|(_, queued)| queued)
+            .chain(std::mem::take(&mut self.data))
+            .filter(|queued| queued.is_event)
+    }
+}
