@@ -26,7 +26,9 @@ mod parallel;
 mod protocol;
 #[cfg(feature = "python")]
 mod python;
+mod station;
 mod text;
+mod transport;
 
 pub use analysis::filter::Filter;
 pub use error::{Error, Result};

@@ -131,7 +131,7 @@ def test_ctrl_c_ends_a_python_loop_with_a_summary(wire):
         time.sleep(0.1)
         process.send_signal(signal.SIGINT)
         out, errors = process.communicate()
-    assert out == "after\n" and "1 frames in" in errors
+    assert out == "after\n" and "1 frame in" in errors
 
 
 def test_a_missing_port_and_a_plain_file_are_explained(tmp_path):

@@ -12,7 +12,7 @@ from bustap._core import Frame, decode
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from bustap import iec104, modbus
+    from bustap import iec104, modbus, samples
     from bustap._capture import Capture
     from bustap._fields import Fields
     from bustap._reading import iter_frames, read
@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from bustap._maps import RegisterMap, load_map
     from bustap._values import Values
     from bustap._report import Report
+    from bustap._client import Client
+    from bustap._objects import Objects
+    from bustap._device import Device, Server
+    from bustap._bus import VirtualBus
+    from bustap._polling import poll
+    from bustap._site import poll_site
     from bustap.errors import (
         BuildError,
         BustapError,
@@ -33,6 +39,13 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "poll_site",
+    "poll",
+    "VirtualBus",
+    "Device",
+    "Server",
+    "Objects",
+    "Client",
     "Report",
     "Values",
     "RegisterMap",
@@ -56,12 +69,19 @@ __all__ = [
     "iter_frames",
     "modbus",
     "read",
+    "samples",
     "sniff",
 ]
 
 # Names are loaded when first used, so that the command line starts quickly.
-_SUBMODULES = ("errors", "iec104", "modbus")
+_SUBMODULES = ("errors", "iec104", "modbus", "samples")
 _HOMES = {
+    "_site": ("poll_site",),
+    "_polling": ("poll",),
+    "_bus": ("VirtualBus",),
+    "_device": ("Device", "Server"),
+    "_objects": ("Objects",),
+    "_client": ("Client",),
     "_report": ("Report",),
     "_values": ("Values",),
     "_maps": ("RegisterMap", "load_map"),

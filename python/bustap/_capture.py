@@ -12,6 +12,7 @@ from bustap import _core, _extras
 from bustap._core import Frame
 from bustap._files import Path, frame_file
 from bustap._reading import warn
+from bustap._words import counted
 
 if TYPE_CHECKING:
     import pandas
@@ -147,8 +148,8 @@ class Capture(Sequence[Frame]):
     def _title(self) -> str:
         rows, noise, damaged = self._frames.tally()
         name = f"{os.path.basename(self._path)}: " if self._path else ""
-        remarks = [f", {count} {what}" for count, what in ((damaged, "damaged"), (noise, "runs of noise")) if count]
-        return f"{name}{rows - noise} frame{'' if rows - noise == 1 else 's'}{''.join(remarks)}"
+        remarks = f", {damaged} damaged" * bool(damaged) + f", {counted(noise, 'run')} of noise" * bool(noise)
+        return f"{name}{counted(rows - noise, 'frame')}{remarks}"
 
     def _ends(self) -> list[Capture]:
         is_short = len(self) <= 2 * _ROWS_AT_EACH_END + 2

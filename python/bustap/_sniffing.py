@@ -14,6 +14,7 @@ from bustap import _core
 from bustap._files import Path, TableFile, frame_file
 from bustap._reading import framing_options, warn
 from bustap._signals import on_signal
+from bustap._words import counted
 from bustap.errors import BuildError
 
 
@@ -83,7 +84,8 @@ class Sniffer:
         """One line on what has been heard so far."""
         rows, noise, damaged = self._counts
         seconds = (self._end or time.monotonic()) - self._start
-        line = f"{self._port}: {rows - noise} frames in {seconds:.1f} s, {damaged} damaged, {noise} runs of noise"
+        line = f"{self._port}: {counted(rows - noise, 'frame')} in {seconds:.1f} s, {damaged} damaged"
+        line += f", {counted(noise, 'run')} of noise"
         if rows == 0:
             return f"{line}; the line was silent, so check the wiring and that a master is polling"
         return f"{line}; check the baud rate, the parity, and whether A and B are swapped" if rows == noise else line

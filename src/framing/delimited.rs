@@ -76,7 +76,7 @@ impl Rules {
 
     /// The length of the frame that must begin here, as the last one ended here.
     #[inline]
-    fn next_length(self, bytes: &[u8]) -> Header {
+    pub fn next_length(self, bytes: &[u8]) -> Header {
         match self.header(bytes) {
             Header::Declares(length) if length == bytes.len() => Header::Declares(length),
             Header::Incomplete => Header::Incomplete,

@@ -126,6 +126,11 @@ impl PcapWriter {
     }
 
     pub fn close(mut self) -> Result<()> {
+        self.finish()
+    }
+
+    /// A file with no frames still needs its header.
+    fn finish(&mut self) -> Result<()> {
         if self.interfaces.is_empty() { self.begin_serial(None) } else { self.flush() }
     }
 
@@ -254,5 +259,12 @@ impl PcapWriter {
         }
         self.packet.clear();
         Ok(())
+    }
+}
+
+impl Drop for PcapWriter {
+    fn drop(&mut self) {
+        // Only `close` can report an error.
+        let _ = self.finish();
     }
 }

@@ -36,8 +36,3 @@ impl From<BuildError> for PyErr {
 pub fn closed() -> PyErr {
     pyo3::exceptions::PyValueError::new_err("it has been closed")
 }
-
-/// Locks what a Python object guards. A panic that poisoned it has already been raised.
-pub fn lock<T>(guarded: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    guarded.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
-}

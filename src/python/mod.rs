@@ -1,6 +1,8 @@
 //! The `bustap._core` module. `python/bustap/_core.pyi` describes it, and the package wraps it.
 
+mod client;
 mod convert;
+mod device;
 mod errors;
 mod frame;
 mod frames;
@@ -9,6 +11,7 @@ mod output;
 mod pickle;
 mod protocol;
 mod report;
+mod services;
 mod stream;
 mod values;
 
@@ -16,6 +19,10 @@ use pyo3::prelude::*;
 
 #[pymodule(name = "_core")]
 mod core {
+    #[pymodule_export]
+    use super::client::{Endpoint, PyClient, PyObjectCopy, PyPlan, PyRecorder};
+    #[pymodule_export]
+    use super::device::{Bus, PyDevice};
     #[pymodule_export]
     use super::frame::{PyFrame, decode};
     #[pymodule_export]
@@ -30,6 +37,8 @@ mod core {
     use super::protocol::{build_apdu, build_pdu, id_from_parts, id_parts, parse_pdu, tables, wrap_pdu};
     #[pymodule_export]
     use super::report::Reporter;
+    #[pymodule_export]
+    use super::services::{PyDoor, PyService, Station};
     #[pymodule_export]
     use super::stream::{PyLine, PyOptions, PyStream, serial_ports};
     #[pymodule_export]

@@ -8,7 +8,7 @@ use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyCapsule};
 
-use super::errors::{closed, lock};
+use super::errors::closed;
 use super::frames::PyFrames;
 use super::maps::PyMap;
 use super::stream::{PyLine, seconds};
@@ -18,6 +18,7 @@ use crate::output::columns::Built;
 use crate::output::parquet::ParquetFile;
 use crate::output::pcap::{PcapWriter, Rotation};
 use crate::output::printer;
+use crate::parallel::lock;
 
 #[pyclass(frozen, name = "Table", module = "bustap._core")]
 pub struct PyTable(Table);

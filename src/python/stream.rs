@@ -9,13 +9,14 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyString;
 
-use super::errors::{closed, lock};
+use super::errors::closed;
 use super::frame::field_sizes;
 use super::frames::PyFrames;
 use crate::capture::Reader;
 use crate::capture::serial::{Sniffer, Speed, port};
 use crate::framing::{Framing, Line, Options, Parity};
 use crate::front::{ReadAhead, Stream};
+use crate::parallel::lock;
 use crate::protocol::{BuildError, Value};
 
 #[pyclass(frozen, from_py_object, name = "Line", module = "bustap._core")]

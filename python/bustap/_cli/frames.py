@@ -6,10 +6,12 @@ from contextlib import ExitStack, closing
 from typing import Literal
 
 from bustap import _core, _sniffing
-from bustap._cli import inputs, map_options, options
+from bustap._cli import inputs, map_options, mqtt_options, options
 from bustap._cli.terminal import emit, has_colour, tell
 from bustap._files import frame_file, refuse_to_overwrite
 from bustap._signals import on_signal
+from bustap._words import counted
+from bustap.errors import BuildError
 
 
 def _add_output(parser: ArgumentParser) -> None:
@@ -20,10 +22,10 @@ def _add_output(parser: ArgumentParser) -> None:
     parser.add_argument("-w", "--write", metavar="OUT", help="save as .pcapng, .pcap, .csv, .jsonl or .parquet")
 
 
-def _printer(arguments: Namespace) -> _core.Printer:
+def _printer(arguments: Namespace, map: _core.Map | None) -> _core.Printer:
     is_detail = arguments.detail and arguments.format in (None, "table")
     format = "detail" if is_detail else arguments.format or "table"
-    return _core.Printer(format, has_colour(), map_options.core_map(arguments))
+    return _core.Printer(format, has_colour(), map)
 
 
 def read_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +35,8 @@ def read_arguments(parser: ArgumentParser) -> None:
 
 def read(arguments: Namespace) -> None:
     wanted = _core.Filter(arguments.filter) if arguments.filter else None
-    printer = _printer(arguments) if arguments.format or arguments.detail or not arguments.write else None
+    map = map_options.core_map(arguments)
+    printer = _printer(arguments, map) if arguments.format or arguments.detail or not arguments.write else None
     found = inputs.read_batches(arguments, is_printing=printer is not None)
     rows = matches = 0
     with ExitStack() as stack:
@@ -47,7 +50,7 @@ def read(arguments: Namespace) -> None:
             if printer:
                 emit(printer.render(kept, batch))
     if not printer:
-        tell(f"wrote {matches} row{'' if matches == 1 else 's'} to {arguments.write}")
+        tell(f"wrote {counted(matches, 'row')} to {arguments.write}")
     elif rows and not matches:
         tell(f"none of the {rows} rows matches the filter")
     if printer and (advice := printer.advice()):
@@ -72,10 +75,14 @@ def sniff_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--rotate-size", type=options.size, metavar="SIZE", help="go on in a new file, as at 100MB")
     parser.add_argument("--rotate-time", type=options.seconds, metavar="S", help="go on in a new file, as after 1h")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no frames")
+    mqtt_options.add_mqtt(parser)
 
 
 def sniff(arguments: Namespace) -> None:
-    printer = None if arguments.quiet else _printer(arguments)
+    map = map_options.core_map(arguments)
+    if arguments.mqtt and not map:
+        raise BuildError("--mqtt publishes a map's values, so it needs --map", "mqtt")
+    printer, extractor = None if arguments.quiet else _printer(arguments, map), _core.Extractor(map)
     if arguments.write:
         refuse_to_overwrite(arguments.write, map_options.paths(arguments))
     sniffer = _sniffing.sniff(
@@ -93,11 +100,15 @@ def sniff(arguments: Namespace) -> None:
         rotate_seconds=arguments.rotate_time,
     )
     sniffer._tell = tell
-    with sniffer, on_signal(sniffer._stream.stop, signal.SIGINT, signal.SIGTERM):
+    stopping = on_signal(sniffer._stream.stop, signal.SIGINT, signal.SIGTERM)
+    with mqtt_options.publisher(arguments) as publisher, sniffer, stopping:
         tell(f"listening on {arguments.port}; Ctrl-C stops")
         for batch in iter(sniffer._next_batch, None):
             if printer:
                 emit(printer.render(batch, sniffer._unfiltered))
+            if publisher and sniffer._unfiltered:
+                values = extractor.take(sniffer._unfiltered)
+                publisher.publish(values.rows(0, values.block_count()))
     tell(sniffer.summary())
     if printer and (advice := printer.advice()):
         tell(advice)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bustap import _core
 
@@ -47,7 +47,7 @@ def add_map(parser: ArgumentParser, *, required: bool = False) -> None:
     add_reading(parser)
 
 
-def load(arguments: Namespace, pairs: list[tuple[int | None, str]] | None = None) -> RegisterMap:
+def load(arguments: Namespace, pairs: list[tuple[int | None, Any]] | None = None) -> RegisterMap:
     from bustap._maps import load_maps
 
     return load_maps(pairs or arguments.map, arguments.numbering, dict(arguments.column), arguments.sheet)

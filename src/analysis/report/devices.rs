@@ -92,7 +92,7 @@ impl Device {
     }
 
     fn is_absent(&self) -> bool {
-        self.unanswered.count > 0 && self.answers() == 0 && self.garbled.count == 0
+        self.unanswered.count > 0 && self.answers() == 0 && self.garbled.count * 4 < self.unanswered.count
     }
 
     fn row(&self) -> Record {
@@ -133,6 +133,10 @@ impl Devices {
             self.all.push(Device { host, unit, ..Device::default() });
             self.all.len() - 1
         })
+    }
+
+    pub fn requests(&self) -> u64 {
+        self.all.iter().map(|device| device.total(|tally| tally.requests)).sum()
     }
 
     pub fn judge(&self, findings: &mut Findings) {

@@ -19,8 +19,6 @@ const MAX_LINKS: usize = 20_000;
 const MAX_STATIONS: usize = 5000;
 const LISTED_POINTS: usize = 8;
 const CLOCK_TOLERANCE: i64 = 2 * SECOND;
-/// An older fault did not close the link.
-const RECENT: i64 = 60 * SECOND;
 /// A capture with earlier times has only a stopwatch.
 const YEAR_2000: i64 = 946_684_800 * SECOND;
 
@@ -96,9 +94,8 @@ impl Analysis {
                 frame.number(),
                 String::new,
             );
-            link.iter_mut().for_each(|link| {
-                link.fault = Some((format!("an off-spec frame ({})", frame.number()), frame.meta.time))
-            });
+            link.iter_mut()
+                .for_each(|link| link.note_fault(format!("an off-spec frame ({})", frame.number()), frame.meta.time));
         }
         match frame.raw.get(6).filter(|_| frame.kind() == Kind::I) {
             Some(id) if is_measurement(*id) => {
@@ -159,11 +156,7 @@ impl Analysis {
         commands.finish(now, closing.is_some(), &mut self.commands, findings);
         let Some(mut link) = link else { return };
         link.check_t1(now, &self.rules, if closing.is_some() { 100 * MILLISECOND } else { 0 }, findings);
-        let fault = link
-            .fault
-            .take()
-            .filter(|(_, time)| elapsed(*time, now).is_none_or(|age| age <= RECENT + (self.rules.t1 * 1e9) as i64))
-            .map(|(fault, _)| fault);
+        let fault = link.last_fault(now);
         let ending = closing.map_or("open at the end".to_owned(), |closing| {
             let (who, how) = (Route::host(&closing.route.src), if closing.reset { "reset" } else { "closed" });
             let why = match (&fault, link.is_started) {

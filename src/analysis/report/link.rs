@@ -47,8 +47,8 @@ pub struct Link {
     pub first_frame: u64,
     /// I, S and U frames.
     pub counts: [u64; 3],
-    /// The latest fault for which an end may close the link, and its time.
-    pub fault: Option<(String, Option<i64>)>,
+    /// The latest fault for which an end may close the link, its time, and how many frames came before it.
+    fault: Option<(String, Option<i64>, u64)>,
 }
 
 impl Link {
@@ -85,8 +85,19 @@ impl Link {
     }
 
     fn blame(&mut self, code: Code, side: usize, at: Sent, fault: &str, detail: String, findings: &mut Findings) {
-        self.fault = Some((format!("{fault} (frame {})", at.frame), at.time));
+        self.note_fault(format!("{fault} (frame {})", at.frame), at.time.filter(|_| code != Code::T1Expired));
         findings.raise(code, &self.sender(side), at.frame, || detail);
+    }
+
+    pub fn note_fault(&mut self, fault: String, time: Option<i64>) {
+        self.fault = Some((fault, time, self.counts.iter().sum()));
+    }
+
+    /// The fault that can explain the link's end: an end that minds one closes at once.
+    pub fn last_fault(&self, now: Option<i64>) -> Option<&str> {
+        let (fault, time, frames) = self.fault.as_ref()?;
+        let is_recent = elapsed(*time, now).is_none_or(|age| age <= 5 * SECOND);
+        (is_recent && self.counts.iter().sum::<u64>() - frames <= 16).then_some(fault)
     }
 
     /// After a loss in the capture, nothing is known of what is open.
@@ -149,7 +160,9 @@ impl Link {
         let number = |at: usize| little_endian(&control[at..at + 2]) as u16 >> 1;
         match frame.kind() {
             Kind::U => {
-                return Control::from_byte(control[0]).into_iter().for_each(|control| self.control(control, side, sent));
+                return Control::from_byte(control[0])
+                    .into_iter()
+                    .for_each(|control| self.control(control, side, sent));
             }
             Kind::I => self.data(number(0), side, sent, rules, findings),
             _ => {}

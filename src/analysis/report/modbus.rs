@@ -351,7 +351,8 @@ impl Analysis {
     pub fn finish(mut self, now: Option<i64>, findings: &mut Findings) -> Record {
         self.settle_all(now);
         self.devices.judge(findings);
-        if self.interruptions.count >= 2 {
+        // A rare one is only an answer that was damaged past recognition.
+        if self.interruptions.count >= 2 && self.interruptions.count * 100 >= self.devices.requests() {
             findings.raise_many(
                 Code::SecondMaster,
                 "",

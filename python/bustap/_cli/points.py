@@ -1,0 +1,162 @@
+"""`bustap poll` and `bustap write`."""
+
+import os
+import shutil
+import signal
+import threading
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+
+from bustap import _core, _endpoints, _polling, _site
+from bustap._cli import map_options, mqtt_options, options, targets
+from bustap._cli.terminal import emit, has_colour, tell
+from bustap._fields import Fields
+from bustap._files import refuse_to_overwrite
+from bustap._signals import on_signal
+from bustap.errors import MapError
+
+_COLUMNS = ["time_ns", "unit", "table", "address", "name", "value", "uom", "label", "registers", "error"]
+_REDRAW = "\x1b[H\x1b[J"
+
+
+def poll_arguments(parser: ArgumentParser) -> None:
+    targets.add_target(parser, "a serial port, tcp://HOST:PORT, or a site's workbook")
+    map_options.add_map(parser)
+    parser.add_argument("--unit", type=targets.unit, metavar="N", help="default: those that the map names, or 1")
+    parser.add_argument("--once", action="store_true", help="read once and exit")
+    parser.add_argument("--interval", type=options.seconds, default=1, metavar="S", help="between polls (1)")
+    parser.add_argument("--duration", type=options.seconds, metavar="S", help="stop after this long")
+    options.add_format(parser)
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no values")
+    mqtt_options.add_mqtt(parser)
+
+
+def _lines(arguments: Namespace) -> list[_polling.Line]:
+    if arguments.map:
+        points = map_options.load(arguments)
+        devices = [
+            _polling.Polled(None, _core.Plan(points._map, unit))
+            for unit in _polling.units_of(list(points), arguments.unit)
+        ]
+        recorder = _endpoints.recorder(arguments.record, map_options.paths(arguments))
+        # A mistyped port is an error; a device on the network may only be down for now.
+        must_open = not _endpoints.is_tcp(arguments.target)
+        return [_polling.Line(_core.Client(targets.endpoint(arguments), recorder, must_open), devices)]
+    if not os.path.isfile(arguments.target):
+        raise MapError(f"{arguments.target}: a device needs --map; with none, the target must be a site's workbook")
+    return _site.site_lines(
+        arguments.target,
+        lambda file: map_options.load(arguments, [(None, file)]),
+        targets.timeout(arguments),
+        arguments.retries,
+        arguments.record,
+    )
+
+
+def _table(rows: list[Fields]) -> str:
+    def shown(row: Fields) -> dict[str, object]:
+        is_rounded = row.decimals is not None and isinstance(row.value, float)
+        digits = 1 if row.table in ("coil", "discrete") else 4
+        place = {name: row.get(name) for name in ("device", "unit", "table", "address", "name")}
+        return place | {
+            "value": f"{row.value:.{row.decimals}f}" if is_rounded else row.value,
+            "uom": row.uom,
+            "label": row.label,
+            "registers": " ".join(f"{word:0{digits}x}" for word in row.registers or []) or None,
+            "error": row.error,
+        }
+
+    return _core.render_rows([shown(row) for row in rows], "table").decode()
+
+
+class _Screen:
+    """Prints each poll, or on a terminal keeps one table up to date."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._format, self._is_once = arguments.format or "table", arguments.once
+        self._is_live = has_colour() and not arguments.once
+        self._latest: dict[int, list[Fields]] = {}
+
+    def show(self, polled: _polling.Polled) -> None:
+        is_first = not self._latest
+        self._latest[id(polled.plan)] = polled.rows or []
+        if self._format != "table":
+            columns = ["device"] * bool(polled.name) + _COLUMNS
+            emit(_core.render_rows(_polling.public_rows(polled), self._format, columns, is_first))
+        elif self._is_live:
+            width, height = shutil.get_terminal_size()
+            lines = self._everything().splitlines()
+            lines[height - 2 :] = [f"… {len(lines) - height + 2} more; --once prints all"] * (len(lines) > height - 2)
+            emit(_REDRAW + "".join(f"{line[: width - 1]}\n" for line in lines))
+        elif not self._is_once:
+            emit(_table(polled.rows or []) + "\n")
+
+    def _everything(self) -> str:
+        return _table([row for rows in self._latest.values() for row in rows])
+
+    def finish(self) -> None:
+        if self._is_once and self._format == "table":
+            emit(self._everything())
+
+
+def poll(arguments: Namespace) -> None:
+    lines, screen, stop = _lines(arguments), _Screen(arguments), threading.Event()
+    is_alone = sum(len(line.devices) for line in lines) == 1
+    down: set[int] = set()
+    if arguments.duration is not None:
+        timer = threading.Timer(min(arguments.duration, threading.TIMEOUT_MAX), stop.set)
+        timer.daemon = True
+        timer.start()
+    with mqtt_options.publisher(arguments) as publisher, on_signal(stop.set, signal.SIGINT, signal.SIGTERM):
+        for polled in _polling.poll_lines(lines, None if arguments.once else arguments.interval, stop):
+            if polled.failure and arguments.once and is_alone and arguments.map:
+                raise polled.failure
+            if bool(polled.failure) != (id(polled.plan) in down):
+                down ^= {id(polled.plan)}
+                name = _core.printable(polled.name or arguments.target)
+                tell(f"{name} is down: {polled.failure}" if polled.failure else f"{name} is back")
+            if not arguments.quiet:
+                screen.show(polled)
+            if publisher:
+                publisher.publish(_polling.public_rows(polled))
+        screen.finish()
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError("give NAME=VALUE")
+    return name, value
+
+
+def write_arguments(parser: ArgumentParser) -> None:
+    # A write whose answer was lost may have been done, so it is not repeated unasked.
+    targets.add_target(parser, retries=0)
+    parser.add_argument(
+        "values", type=_setting, nargs="+", metavar="NAME=VALUE", help="in engineering units, or a label"
+    )
+    map_options.add_map(parser, required=True)
+    parser.add_argument("--unit", type=targets.unit, metavar="N", help="default: the one that the map names, or 1")
+    parser.add_argument("--dry-run", action="store_true", help="show the frames, and send nothing")
+
+
+def write(arguments: Namespace) -> None:
+    points = map_options.load(arguments)
+    units = [points[name].unit_id if arguments.unit is None else arguments.unit for name, _ in arguments.values]
+    writes = [
+        (1 if unit is None else unit, name, value) for unit, (name, value) in zip(units, arguments.values, strict=True)
+    ]
+    pdus = [points._map.encode(name, value, unit) for unit, name, value in writes]
+    if arguments.dry_run:
+        framing = arguments.framing or ("mbap" if _endpoints.is_tcp(arguments.target) else "rtu")
+        for number, (pdu, (unit, name, value)) in enumerate(zip(pdus, writes, strict=True), 1):
+            frame = _core.decode(_core.wrap_pdu(framing, pdu, unit, number), framing=framing, kind="request")
+            emit(
+                f"{_core.printable(f'{name} = {value}')}\n  {frame.raw.hex(' ')}\n  unit {unit}, {frame._summary()[3]}\n"
+            )
+        return tell("nothing was sent")
+    if arguments.record:
+        refuse_to_overwrite(arguments.record, map_options.paths(arguments))
+    with targets.client(arguments) as client:
+        for unit, name, value in writes:
+            client.write_points(points, {name: value}, unit=unit)
+            emit(_core.printable(f"wrote {name} = {value}") + "\n")

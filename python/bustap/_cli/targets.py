@@ -1,0 +1,70 @@
+"""The TARGET of the commands that talk, and the options for reaching it."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING, Any
+
+from bustap import _core, _endpoints
+from bustap._cli import options
+
+if TYPE_CHECKING:
+    from bustap._client import Client
+
+
+def unit(text: str) -> int:
+    if not text.isdecimal() or int(text) > 255:
+        raise ArgumentTypeError("a unit is from 0 to 255")
+    return int(text)
+
+
+def units(text: str) -> list[int]:
+    spans = [span.split("-") for span in text.split(",")]
+    if not all(len(span) <= 2 and all(end.isdecimal() and 1 <= int(end) <= 247 for end in span) for span in spans):
+        raise ArgumentTypeError("give units from 1 to 247, as in 5 or 1-20,100")
+    return [own for span in spans for own in range(int(span[0]), int(span[-1]) + 1)]
+
+
+def add_line(parser: ArgumentParser, *, needs_baud: bool = False) -> None:
+    parser.add_argument(
+        "--baud", type=int, default=9600, required=needs_baud, metavar="N", help="the serial line's speed"
+    )
+    options.add_parity(parser)
+    parser.add_argument("--data-bits", type=int, choices=(7, 8), default=8)
+    parser.add_argument("--framing", choices=("rtu", "ascii", "mbap"), help="default: rtu on a port, mbap on TCP")
+    parser.add_argument("-w", "--record", metavar="OUT", help="save the traffic as .pcapng or .pcap")
+
+
+def add_target(
+    parser: ArgumentParser,
+    meaning: str = "a serial port, or tcp://HOST:PORT",
+    *,
+    name: str = "TARGET",
+    retries: int = 1,
+    needs_baud: bool = False,
+) -> None:
+    parser.add_argument("target", metavar=name, help=meaning)
+    add_line(parser, needs_baud=needs_baud)
+    parser.add_argument("--timeout", type=options.seconds, metavar="S", help="the wait for each answer")
+    parser.add_argument("--retries", type=int, default=retries, metavar="N", help=f"after no answer ({retries})")
+
+
+def line_options(arguments: Namespace) -> dict[str, Any]:
+    names = ("baud", "stop_bits", "data_bits", "framing", "record")
+    return {name: getattr(arguments, name) for name in names} | {"parity": arguments.parity or "none"}
+
+
+def timeout(arguments: Namespace) -> float:
+    return 1.0 if arguments.timeout is None else float(arguments.timeout)
+
+
+def endpoint(arguments: Namespace) -> _core.Endpoint:
+    line = _core.Line(arguments.baud, arguments.parity or "none", arguments.data_bits, arguments.stop_bits)
+    return _endpoints.endpoint(arguments.target, line, arguments.framing, timeout(arguments), arguments.retries)
+
+
+def client(arguments: Namespace, own_unit: int = 1) -> Client:
+    from bustap._client import Client
+
+    settings = line_options(arguments)
+    return Client(arguments.target, unit=own_unit, timeout=timeout(arguments), retries=arguments.retries, **settings)

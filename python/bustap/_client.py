@@ -1,0 +1,222 @@
+"""Talking to a device."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from bustap import _commissioning, _core, _endpoints, modbus
+from bustap._fields import Fields
+from bustap._files import Path
+from bustap._maps import MapSource, load_map
+from bustap._objects import Objects, find_property
+from bustap._progress import Progress
+from bustap.errors import BuildError, NoResponse
+
+_NO_ID = "000000000000"
+_BUTTON = 253
+
+
+class Client:
+    """A Modbus client, standard and extended. Close it, or use it in a `with`.
+
+    Args:
+        target: a serial port, or `tcp://HOST:PORT`.
+        unit: the unit that methods talk to, unless they are given another.
+        framing: rtu or ascii. The default is rtu on a serial port and Modbus/TCP on a socket.
+        timeout: seconds to wait for each answer.
+        retries: how often to ask again after no answer.
+        record: a .pcap or .pcapng file for all of the traffic.
+
+    A refusal raises a `ModbusException`, silence `NoResponse`, and a lost port `PortError`. The next request opens
+    the port again.
+    """
+
+    def __init__(
+        self,
+        target: Path,
+        *,
+        unit: int = 1,
+        baud: int = 9600,
+        parity: str = "none",
+        stop_bits: int = 1,
+        data_bits: int = 8,
+        framing: str | None = None,
+        timeout: float = 1.0,
+        retries: int = 1,
+        record: Path | None = None,
+    ) -> None:
+        place = _endpoints.endpoint(target, _core.Line(baud, parity, data_bits, stop_bits), framing, timeout, retries)
+        self._begin(_core.Client(place, _endpoints.recorder(record), True), str(target), unit, retries)
+        self._is_mbap = _endpoints.is_tcp(target) and framing in (None, "mbap")
+
+    def _begin(self, client: _core.Client, name: str, unit: int, retries: int) -> Client:
+        self._client, self._name, self._retries, self._is_mbap = client, name, retries, False
+        self.unit = _endpoints.checked_unit(unit)
+        self._properties: dict[tuple[int, int], list[Fields]] = {}
+        self._browsed: dict[int, Objects] = {}
+        return self
+
+    def _unit(self, unit: int | None) -> int:
+        return _endpoints.checked_unit(self.unit if unit is None else unit)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client for unit {self.unit} on {self._name}>"
+
+    def request(self, message: modbus.Message, *, unit: int | None = None) -> Any:
+        """Sends any message of `bustap.modbus`, and returns its answer; None for a broadcast."""
+        answer = self._client.request(self._unit(unit), message.to_pdu())
+        try:
+            return answer and modbus.parse_response(answer, message)
+        except BuildError as error:
+            raise NoResponse(f"unit {self._unit(unit)} gave a malformed answer ({error})") from None
+
+    def read_coils(self, address: int, count: int = 1, *, unit: int | None = None) -> list[int]:
+        return self._client.read(self._unit(unit), "coil", address, count)
+
+    def read_discrete_inputs(self, address: int, count: int = 1, *, unit: int | None = None) -> list[int]:
+        return self._client.read(self._unit(unit), "discrete", address, count)
+
+    def read_holding_registers(self, address: int, count: int = 1, *, unit: int | None = None) -> list[int]:
+        """As the other reads, it takes any count, and asks as many times as that needs."""
+        return self._client.read(self._unit(unit), "holding", address, count)
+
+    def read_input_registers(self, address: int, count: int = 1, *, unit: int | None = None) -> list[int]:
+        return self._client.read(self._unit(unit), "input", address, count)
+
+    def write_coil(self, address: int, value: bool, *, unit: int | None = None) -> None:
+        self._client.write(self._unit(unit), modbus.WriteSingleCoil(address, value).to_pdu())
+
+    def write_register(self, address: int, value: int, *, unit: int | None = None) -> None:
+        self._client.write(self._unit(unit), modbus.WriteSingleRegister(address, value).to_pdu())
+
+    def _write_many(self, kind: Any, most: int, address: int, values: Sequence[int], unit: int | None) -> None:
+        pdus = [kind(address + at, values[at : at + most]).to_pdu() for at in range(0, len(values) or 1, most)]
+        for pdu in pdus:
+            self._client.write(self._unit(unit), pdu)
+
+    def write_coils(self, address: int, values: Sequence[int], *, unit: int | None = None) -> None:
+        self._write_many(modbus.WriteMultipleCoils, 1968, address, values, unit)
+
+    def write_registers(self, address: int, values: Sequence[int], *, unit: int | None = None) -> None:
+        """More than 123 values take several requests."""
+        self._write_many(modbus.WriteMultipleRegisters, 123, address, values, unit)
+
+    def identify(self, *, unit: int | None = None) -> dict[int, str]:
+        """Function 43/14's items by id: 0 is the vendor, 1 the product code and 2 the revision."""
+        items: dict[int, str] = {}
+        first = 0
+        while True:
+            answer = self.request(modbus.ReadDeviceIdentification(2, first), unit=unit)
+            items |= {item.id: item.value for item in getattr(answer, "identification", [])}
+            if not getattr(answer, "more", False) or answer.next_id <= first:
+                return items
+            first = answer.next_id
+
+    def read_points(self, map: MapSource, *, unit: int | None = None) -> dict[str, Any]:
+        """A register map's values by name. A point that the device refuses is None."""
+        rows, failure = self._client.poll(_core.Plan(load_map(map)._map, self._unit(unit)))
+        if failure:
+            raise failure
+        names = [row.name for row in rows]
+        return {row.name if names.count(row.name) == 1 else f"{row.name}@{row.address}": row.value for row in rows}
+
+    def write_points(self, map: MapSource, values: Mapping[str, Any], *, unit: int | None = None) -> None:
+        """Writes points by name, in engineering units. If one value cannot be written, none is."""
+        self._client.write_points(self._unit(unit), load_map(map)._map, list(values.items()))
+
+    def browse(self, *object_ids: int, unit: int | None = None) -> Objects:
+        """Reads these objects of an extended-Modbus device, or all that it has."""
+        unit, progress, objects = self._unit(unit), Progress("browsing"), []
+        ids = object_ids or self._client.object_ids(unit)
+        try:
+            for index, object_id in enumerate(ids):
+                progress.show(index / len(ids), f"object {object_id}")
+                objects.append(self._client.object(unit, object_id))
+        finally:
+            progress.clear()
+        self._browsed |= {} if object_ids else {unit: Objects(objects)}
+        return Objects(objects)
+
+    def _find(self, unit: int, object: int | str, property: int | str) -> Fields:
+        if isinstance(object, str):
+            object = (self._browsed.get(unit) or self.browse(unit=unit))._id_of(object)
+        if (unit, object) not in self._properties:
+            self._properties[unit, object] = self._client.object(unit, object).rows()
+        return find_property(self._properties[unit, object], property)
+
+    def get(self, object: int | str, property: int | str = "value", *, unit: int | None = None) -> Any:
+        """A property's value. Objects and properties go by id or by name."""
+        if isinstance(object, str) or isinstance(property, str):
+            row = self._find(self._unit(unit), object, property)
+            return self._client.value(self._unit(unit), row.object_id, row.property_id)
+        return self._client.value(self._unit(unit), object, property)
+
+    def set(self, object: int | str, property: int | str, value: Any, *, unit: int | None = None) -> None:
+        """Writes a property, in the type that it has. Times may be words, such as "Mon-Fri 08:00" or "sunset-30"."""
+        unit = self._unit(unit)
+        # A device that is offline cannot be asked what its properties are.
+        wakes = object == 1 and {"reset": 19, "online": 21, 19: 19, 21: 21}.get(property)
+        row = Fields(object_id=1, property_id=wakes, data_type=1) if wakes else self._find(unit, object, property)
+        self._client.write_value(unit, (row.object_id, row.property_id, row.name or "value"), row.data_type, value)
+        if row.name == "name":
+            self._browsed.pop(unit, None)
+
+    def _probing(self, timeout: float | None) -> AbstractContextManager[None]:
+        self._properties.clear()
+        self._browsed.clear()
+        return _commissioning.waiting(
+            self._client, timeout or _commissioning.probe_timeout(self._client, self._is_mbap)
+        )
+
+    def scan(self, units: Iterable[int] = _commissioning.ALL_UNITS, *, timeout: float | None = None) -> list[Fields]:
+        """The units that answer: `unit`, whether two devices have `shared` it, and an extended device's `modbus_id`.
+
+        Each is given `timeout` seconds, 0.1 unless a gateway needs more.
+        """
+        with self._probing(timeout):
+            return _commissioning.scan(self._client, _commissioning.checked(units), 1)
+
+    def commission(
+        self, units: Iterable[int] = _commissioning.ALL_UNITS, *, timeout: float | None = None
+    ) -> list[Fields]:
+        """Gives a free one of `units` to each extended device that has no address or shares one.
+
+        Returns the `unit` and the `modbus_id` of each. Standard devices are left as they are.
+        """
+        with self._probing(timeout):
+            wanted = _commissioning.checked(units)
+            found = _commissioning.scan(self._client, wanted, 1 + self._retries)
+            return list(_commissioning.give_out(self._client, wanted, found))
+
+    def read_id(self, *, unit: int | None = None, pressed: bool = False) -> modbus.ModbusId:
+        """A device's id: the unit's, or that of the device whose button is `pressed`."""
+        answer = self.request(modbus.ReadId(), unit=_BUTTON if pressed else unit)
+        if not isinstance(answer, modbus.ReadIdResponse):
+            raise NoResponse("the device's function 100 is not extended Modbus's")
+        return modbus.ModbusId(answer.modbus_id)
+
+    def assign(self, address: int, modbus_id: str | None = None) -> modbus.ModbusId:
+        """Gives an address to the device with this id, or with none to the one whose button is pressed."""
+        self._properties.clear()
+        self._browsed.clear()
+        return modbus.ModbusId(self._client.call_by_id(_commissioning.UNADDRESSED, modbus_id or _NO_ID, address))
+
+    def erase(self, *, unit: int | None = None) -> modbus.ModbusId:
+        """Takes a device's address away."""
+        return modbus.ModbusId(self._client.call_by_id(self._unit(unit), _NO_ID, 0))
+
+    def blink(self, modbus_id: str | None = None, *, unit: int | None = None) -> modbus.ModbusId:
+        """Blinks the LED of the device with this id, or with none of the unit."""
+        to = _commissioning.UNADDRESSED if modbus_id else self._unit(unit)
+        return modbus.ModbusId(self._client.call_by_id(to, modbus_id or _NO_ID, None))

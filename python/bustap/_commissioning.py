@@ -1,0 +1,70 @@
+"""Scanning a bus, and giving out addresses."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from bustap import _core
+from bustap._fields import Fields
+from bustap._progress import Progress
+from bustap.errors import BuildError, BustapError
+
+ALL_UNITS = range(1, 248)
+UNADDRESSED = 254
+PROBE_TIMEOUT = 0.1
+_GATEWAY_TIMEOUT = 2.5
+# Before an address is given out, it is probed this many times more, in case a device there missed the scan.
+_TRIES_BEFORE_USE = 3
+
+
+@contextmanager
+def waiting(client: _core.Client, timeout: float) -> Iterator[None]:
+    usual = client.swap_timeout(timeout)
+    try:
+        yield
+    finally:
+        client.swap_timeout(usual)
+
+
+def probe_timeout(client: _core.Client, is_mbap: bool) -> float:
+    """A gateway says when a unit is silent, and must be given its time; anything else is quick or says nothing."""
+    if not is_mbap:
+        return PROBE_TIMEOUT
+    with waiting(client, _GATEWAY_TIMEOUT):
+        start = client.now()
+        client.probe(ALL_UNITS[-1], 1)
+        return _GATEWAY_TIMEOUT if client.now() - start < _GATEWAY_TIMEOUT * 0.95e9 else PROBE_TIMEOUT
+
+
+def checked(units: Iterable[int]) -> list[int]:
+    units = list(units)
+    if not all(unit in ALL_UNITS for unit in units):
+        raise BuildError("units: must be from 1 to 247", "units")
+    return units
+
+
+def scan(client: _core.Client, units: list[int], tries: int) -> list[Fields]:
+    found: list[Fields] = []
+    progress = Progress("scanning")
+    try:
+        for index, unit in enumerate(units):
+            progress.show(index / len(units), f"unit {unit}, {len(found)} found")
+            state, modbus_id = client.probe(unit, tries)
+            if state != "absent":
+                found.append(Fields(unit=unit, shared=state == "shared", modbus_id=modbus_id))
+    finally:
+        progress.clear()
+    return found
+
+
+def give_out(client: _core.Client, units: list[int], found: list[Fields]) -> Iterator[Fields]:
+    """Erases the shared addresses, then gives a free one to each device that has none."""
+    shared = [row.unit for row in found if row.shared]
+    for unit in shared:
+        client.erase_shared(unit)
+    taken = {row.unit for row in found} - set(shared)
+    free = (unit for unit in units if unit not in taken and client.probe(unit, _TRIES_BEFORE_USE)[0] == "absent")
+    while modbus_id := client.find_unaddressed():
+        if (unit := next(free, None)) is None:
+            raise BustapError(f"there is no free address left for {modbus_id}")
+        client.call_by_id(UNADDRESSED, modbus_id, unit)
+        yield Fields(unit=unit, modbus_id=modbus_id)

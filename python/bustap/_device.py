@@ -1,0 +1,184 @@
+"""Simulated devices."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any
+
+from bustap import _core, _endpoints
+from bustap._fields import Fields
+from bustap._files import Path, refuse_to_overwrite
+from bustap._maps import MapSource, load_map
+from bustap._objects import Objects, find_property
+from bustap.errors import BuildError
+from bustap.modbus import ModbusId
+
+SIMULATOR_PORT = 5020
+_MOST_CLIENTS = 64
+_IDLE_SECONDS = 3600
+_serial_numbers = itertools.count(1)
+
+
+def _new_id() -> str:
+    """A controller for HVAC, with a serial number that is new in this program."""
+    return ModbusId.from_parts(0xB57, 0, 2, 1, next(_serial_numbers))
+
+
+class Server:
+    """A device that is being served, from `Device.serve`. Close it, or use it in a `with`."""
+
+    def __init__(self, service: _core.Service, target: str) -> None:
+        self._service = service
+        self.target = target
+        """What to give to a `Client`."""
+
+    def close(self) -> None:
+        self._service.close()
+
+    def __enter__(self) -> Server:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Server on {self.target}>"
+
+
+class Device:
+    """A simulated extended-Modbus device. `serve` it, or add it to a `VirtualBus`.
+
+    Args:
+        config: a TOML file, or the same as a dictionary. With none, it is the thesis's example controller.
+        unit: its address, instead of the configuration's; 0 for none.
+        modbus_id: its id, instead of the configuration's or a new one.
+        state: a file in which it keeps its address and what is written to it.
+    """
+
+    def __init__(
+        self,
+        config: Path | Mapping[str, Any] | None = None,
+        *,
+        unit: int | None = None,
+        modbus_id: str | None = None,
+        state: Path | None = None,
+    ) -> None:
+        source: Any = config
+        if isinstance(config, str | os.PathLike):
+            source = _core.read_map_file(config)
+            if state:
+                refuse_to_overwrite(state, [config])
+        name = os.fspath(config) if isinstance(config, str | os.PathLike) else "config"
+        self._device = _core.Device(source, name, unit, (modbus_id, _new_id()), state)
+
+    @classmethod
+    def from_map(
+        cls,
+        map: MapSource,
+        values: Mapping[str, Any] | None = None,
+        *,
+        unit: int = 1,
+        refuse_gaps: bool = False,
+        state: Path | None = None,
+    ) -> Device:
+        """A stand-in for an ordinary device. Get and set its points by name, as `device["Voltage"] = 230.1`.
+
+        Addresses between its points read as 0, unless it is to `refuse_gaps`.
+        """
+        device = cls.__new__(cls)
+        device._device = _core.Device.from_map(load_map(map)._map, unit, refuse_gaps, state)
+        for name, value in (values or {}).items():
+            device[name] = value
+        return device
+
+    def __getitem__(self, name: str) -> Any:
+        return self._device.point(name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self._device.point(name, value)
+
+    @property
+    def unit(self) -> int | None:
+        return self._device.status()[0]
+
+    @property
+    def modbus_id(self) -> ModbusId | None:
+        digits = self._device.status()[1]
+        return ModbusId(digits) if digits else None
+
+    @property
+    def is_blinking(self) -> bool:
+        return self._device.status()[2]
+
+    def press_button(self) -> None:
+        """Presses the programming button, which lapses after a minute."""
+        self._device.press_button()
+
+    def objects(self) -> Objects:
+        """All its properties as they are now, as `Client.browse` would read them."""
+        return Objects([self._device.object(object_id) for object_id in self._device.object_ids()])
+
+    def _find(self, object: int | str, property: int | str) -> Fields:
+        object_id = self.objects()._id_of(object) if isinstance(object, str) else object
+        return find_property(self._device.object(object_id).rows(), property)
+
+    def get(self, object: int | str, property: int | str = "value") -> Any:
+        """A property's value. Objects and properties go by id or by name."""
+        return self._find(object, property).value
+
+    def set(self, object: int | str, property: int | str, value: Any) -> None:
+        """Writes a property, as a client would."""
+        row = self._find(object, property)
+        self._device.write(row.object_id, row.property_id, row.name, value)
+
+    def set_input(self, object: int | str, level: float) -> None:
+        """Sets what is at the terminals of a binary input, an analog input or a counter."""
+        self._device.set_input(self._find(object, "object_id").object_id, level)
+
+    def output(self, object: int | str) -> bool | float:
+        """What is at an output's terminals, after its polarity or its scaling."""
+        return self._device.output(self._find(object, "object_id").object_id)
+
+    def firings(self, first: date | str, last: date | str) -> list[Fields]:
+        """What its schedules will do from the first day to the last, both included.
+
+        Each row has the local `time`, `utc`, `schedule`, `action`, `object_ids` and `value`.
+        """
+        try:
+            start, end = (date.fromisoformat(str(day)[:10]) for day in (first, last))
+        except ValueError as error:
+            raise BuildError(f"days are dates, such as 2015-01-06 ({error})", "first") from None
+        return [row for step in range((end - start).days + 1) for row in self._device.firings(start + timedelta(step))]
+
+    def memory_need(self) -> dict[str, int]:
+        """The registers that its objects take when stored, by class."""
+        return self._device.memory_need()
+
+    def serve(
+        self,
+        listen: str | None = None,
+        *,
+        serial: Path | None = None,
+        baud: int = 9600,
+        parity: str = "none",
+        stop_bits: int = 1,
+        data_bits: int = 8,
+        framing: str | None = None,
+        record: Path | None = None,
+    ) -> Server:
+        """Answers in the background, on `listen` (HOST:PORT) or a `serial` port. The default is a free loopback port."""
+        recorder = _endpoints.recorder(record)
+        if serial is not None:
+            line = _core.Line(baud, parity, data_bits, stop_bits)
+            service = _core.Service.attach(self._device, os.fspath(serial), line, framing or "rtu", recorder)
+            return Server(service, service.address())
+        door = _core.Door(_endpoints.host_and_port(listen or "0", SIMULATOR_PORT), _MOST_CLIENTS, _IDLE_SECONDS, [])
+        service = _core.Service.listen(self._device, door, framing or "mbap", recorder)
+        return Server(service, f"tcp://{service.address()}")
+
+    def __repr__(self) -> str:
+        address = f"at unit {self.unit}" if self.unit else "with no address"
+        return f"<Device {self.modbus_id or 'from a map'} {address}>"

@@ -1,0 +1,88 @@
+"""Publishing value rows to an MQTT broker."""
+
+import re
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from bustap import _core
+from bustap._extras import need
+from bustap._fields import Fields
+from bustap._words import counted
+
+_IN_FLIGHT = 100
+_LAST_WAIT = 5
+
+
+def _level(text: object) -> str:
+    """Text from a map must not add levels or wildcards to a topic."""
+    return re.sub(r"[/+#$\x00-\x1f\x7f-\x9f]", "_", str(text))
+
+
+class Publisher:
+    """While the broker is away, the newest `buffer` messages wait for it."""
+
+    def __init__(self, topic: str, buffer: int, tell: Callable[[str], None]) -> None:
+        mqtt = need("paho.mqtt.client", "mqtt")
+        self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        self.client.reconnect_delay_set(1, 8)
+        self.client.on_connect = self._on_connect
+        self.client.on_connect_fail = self.client.on_disconnect = lambda *_: self._set_state("cannot be reached")
+        self._topic, self._tell = topic, tell
+        self._waiting: deque[tuple[str, bytes]] = deque(maxlen=buffer)
+        self._sent: deque[Any] = deque()
+        self._state, self._dropped = "", 0
+        self._stop, self._moving = threading.Event(), threading.Lock()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def connect(self, host: str, port: int) -> None:
+        self._name = f"the MQTT broker at {host}:{port}"
+        self.client.connect_async(host, port)
+        self.client.loop_start()
+        self._thread.start()
+
+    def _set_state(self, state: str) -> None:
+        is_after_a_refusal = self._state.startswith("refuses") and state == "cannot be reached"
+        if state != self._state and not is_after_a_refusal and not self._stop.is_set():
+            self._state = state
+            self._tell(f"{self._name} {state}")
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        self._set_state(f"refuses the connection: {reason}" if reason.is_failure else "is connected")
+
+    def publish(self, rows: Iterable[Fields]) -> None:
+        for row in rows:
+            if len(self._waiting) == self._waiting.maxlen:
+                self._dropped += 1
+                if self._dropped == 1:
+                    self._tell("the MQTT buffer is full; the oldest values are being dropped")
+            topic = f"{self._topic}/{_level(row.get('device') or row.unit)}/{_level(row.name)}"
+            self._waiting.append((topic, _core.render_rows([row], "jsonl").rstrip()))
+
+    def _run(self) -> None:
+        while not self._stop.wait(0.01):
+            while self._sent and self._sent[0].rc == 0 and self._sent[0].is_published():
+                self._sent.popleft()
+            # The library sends again what it has taken, once it has reconnected.
+            if not self.client.is_connected():
+                self._sent.clear()
+            while self._waiting and len(self._sent) < _IN_FLIGHT and self.client.is_connected():
+                with self._moving:
+                    self._sent.append(self.client.publish(*self._waiting.popleft(), qos=1))
+
+    def _unsent(self) -> int:
+        with self._moving:
+            return len(self._waiting) + len(self._sent)
+
+    def close(self) -> None:
+        deadline = time.monotonic() + _LAST_WAIT
+        while self._unsent() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        self._stop.set()
+        self._thread.join()
+        self.client.disconnect()
+        self.client.loop_stop()
+        if lost := self._dropped + self._unsent():
+            self._tell(f"{counted(lost, 'value')} never reached {self._name}")

@@ -1,0 +1,136 @@
+"""Reading devices' points on an interval."""
+
+from __future__ import annotations
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from bustap import _core, _endpoints
+from bustap._fields import Fields
+from bustap._files import Path
+from bustap._maps import MapSource, load_map
+from bustap.errors import BustapError
+
+# A dead device on a shared line is asked again after this many times what the last try cost.
+_PATIENCE = 10
+_QUEUED_POLLS = 64
+
+
+@dataclass
+class Polled:
+    """One device, and its latest rows."""
+
+    name: str | None
+    plan: _core.Plan
+    failure: BaseException | None = None
+    rows: list[Fields] | None = None
+    resting_until: float = 0
+
+    def poll(self, client: _core.Client, shares_the_line: bool) -> Polled:
+        start = time.monotonic()
+        if self.rows and start < self.resting_until:
+            self.rows = [Fields(row, time_ns=time.time_ns()) for row in self.rows]
+        else:
+            rows, self.failure = client.poll(self.plan)
+            self.rows = [Fields({"device": self.name} | row) for row in rows] if self.name else rows
+            is_dead = self.failure and shares_the_line
+            self.resting_until = start + _PATIENCE * (time.monotonic() - start) if is_dead else 0
+        return Polled(self.name, self.plan, self.failure, self.rows)
+
+
+@dataclass
+class Line:
+    """A port or a connection, and the devices that it reaches."""
+
+    client: _core.Client
+    devices: list[Polled]
+
+    def run(self, interval: float | None, stop: threading.Event, give: Callable[[Polled], None]) -> None:
+        due = time.monotonic()
+        while True:
+            # The living go first.
+            for device in sorted(self.devices, key=lambda device: device.failure is not None):
+                if not stop.is_set():
+                    give(device.poll(self.client, len(self.devices) > 1))
+            is_down = all(device.failure for device in self.devices)
+            due = max(due + (interval or 0), time.monotonic() + 0.1 * is_down)
+            if interval is None or stop.wait(due - time.monotonic()):
+                return
+
+
+def poll_lines(lines: list[Line], interval: float | None, stop: threading.Event | None = None) -> Iterator[Polled]:
+    """Each line has a thread, so that a slow one holds up no other. With no `interval`, each device is read once."""
+    stop, results = stop or threading.Event(), queue.Queue[Polled | BustapError](_QUEUED_POLLS)
+
+    def give(result: Polled | BustapError) -> None:
+        while not stop.is_set():
+            try:
+                return results.put(result, timeout=0.1)
+            except queue.Full:
+                continue
+
+    def run(line: Line) -> None:
+        with closing(line.client):
+            try:
+                line.run(interval, stop, give)
+            except BustapError as error:
+                give(error)
+
+    threads = [threading.Thread(target=run, args=(line,), daemon=True) for line in lines]
+    for thread in threads:
+        thread.start()
+    try:
+        while not stop.is_set() and (any(thread.is_alive() for thread in threads) or not results.empty()):
+            try:
+                result = results.get(timeout=0.02)
+            except queue.Empty:
+                continue
+            if isinstance(result, BustapError):
+                raise result
+            yield result
+    finally:
+        stop.set()
+        for thread in threads:
+            thread.join()
+
+
+def public_rows(polled: Polled) -> list[Fields]:
+    return [Fields((name, value) for name, value in row.items() if name != "decimals") for row in polled.rows or []]
+
+
+def units_of(points: list[Fields], unit: int | None) -> list[int]:
+    """The unit that was asked for, or else those that the map names."""
+    named = sorted({point.unit_id for point in points if point.unit_id is not None})
+    return [_endpoints.checked_unit(unit)] if unit is not None else named or [1]
+
+
+def poll(
+    target: Path,
+    map: MapSource,
+    *,
+    unit: int | None = None,
+    interval: float | None = 1.0,
+    baud: int = 9600,
+    parity: str = "none",
+    stop_bits: int = 1,
+    data_bits: int = 8,
+    framing: str | None = None,
+    timeout: float = 1.0,
+    retries: int = 1,
+    record: Path | None = None,
+) -> Iterator[list[Fields]]:
+    """Reads a map's points every `interval` seconds, or with None once, and gives each poll's rows.
+
+    A row has `time_ns`, `unit`, `table`, `address`, `name`, `value`, `uom`, `label`, the raw `registers`, and an
+    `error` where there is no value. A device that vanishes is marked so, and is read again when it is back. The
+    other arguments are `Client`'s.
+    """
+    points = load_map(map)
+    devices = [Polled(None, _core.Plan(points._map, own)) for own in units_of(list(points), unit)]
+    place = _endpoints.endpoint(target, _core.Line(baud, parity, data_bits, stop_bits), framing, timeout, retries)
+    line = Line(_core.Client(place, _endpoints.recorder(record), False), devices)
+    return (public_rows(polled) for polled in poll_lines([line], interval))

@@ -1,0 +1,221 @@
+//! Simulated devices, and the virtual bus.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, Weak};
+
+use chrono::NaiveDate;
+use pyo3::prelude::*;
+
+use super::client::{PyClient, PyObjectCopy, nanoseconds};
+use super::convert::{Object, from_python, to_dict, to_python};
+use super::frames::PyFrames;
+use super::maps::PyMap;
+use super::stream::PyLine;
+use crate::Error;
+use crate::framing::Framing;
+use crate::parallel::lock;
+use crate::protocol::extended::ModbusId;
+use crate::protocol::{BuildError, Record, Value};
+use crate::station::device::{Controller, Device, Model, StandIn, config};
+use crate::station::master::Master;
+use crate::station::schedule::{Place, firings};
+use crate::station::virtual_bus::{Faults, VirtualBus};
+use crate::transport::simulator::Simulated;
+
+#[pyclass(frozen, name = "Device", module = "bustap._core")]
+pub struct PyDevice {
+    pub simulated: Simulated,
+    /// While it is on a virtual bus, it runs on that bus's time.
+    bus: Mutex<Weak<Mutex<VirtualBus>>>,
+}
+
+impl PyDevice {
+    fn refused(&self, code: u8) -> PyErr {
+        Error::Refused { unit: lock(&self.simulated.device).unit.unwrap_or(0), function: 104, code }.into()
+    }
+
+    fn of(device: Device, state: Option<PathBuf>) -> PyResult<Self> {
+        Ok(Self { simulated: Simulated::new(device, state)?, bus: Mutex::default() })
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut Device) -> T) -> PyResult<T> {
+        let now = lock(&self.bus).upgrade().map_or_else(crate::capture::serial::now, |bus| lock(&bus).now);
+        Ok(self.simulated.with(|device| {
+            device.advance(now);
+            work(device)
+        })?)
+    }
+
+    fn with_objects<T>(&self, work: impl FnOnce(&mut Controller) -> T) -> PyResult<T> {
+        self.with(|device| device.controller().map(work))?
+            .ok_or_else(|| Error::Map("a device made from a register map has no objects".to_owned()).into())
+    }
+}
+
+#[pymethods]
+impl PyDevice {
+    /// `source` is a configuration file's bytes, a dictionary, or nothing for the example controller.
+    #[new]
+    fn new(
+        source: &Bound<'_, PyAny>,
+        name: &str,
+        unit: Option<i64>,
+        ids: (Option<String>, String),
+        state: Option<PathBuf>,
+    ) -> PyResult<Self> {
+        let explain = |problem: String| Error::Map(format!("{name}: {}", crate::text::printable(&problem)));
+        let mut settings = match from_python(source, "config")? {
+            Value::Null => config::parse(config::EXAMPLE).map_err(explain)?,
+            Value::Bytes(bytes) => config::parse(&crate::text::decode(&bytes).0).map_err(explain)?,
+            other => other,
+        };
+        if let Value::Record(settings) = &mut settings {
+            unit.inspect(|unit| settings.set("unit", *unit));
+            ids.0.inspect(|id| settings.set("modbus_id", id.as_str()));
+        }
+        Self::of(config::device(&settings, ids.1.parse::<ModbusId>()?).map_err(explain)?, state)
+    }
+
+    #[staticmethod]
+    fn from_map(map: &PyMap, unit: i64, refuses_gaps: bool, state: Option<PathBuf>) -> PyResult<Self> {
+        let unit = Value::from(unit).int_in("unit", 1..=247)? as u8;
+        Self::of(Device::new(Some(unit), Model::StandIn(StandIn::new(map.0.clone(), unit, refuses_gaps))), state)
+    }
+
+    #[staticmethod]
+    fn example() -> &'static str {
+        config::EXAMPLE
+    }
+
+    /// The unit, the id, and whether the LED blinks.
+    fn status(&self) -> PyResult<(Option<u8>, Option<String>, bool)> {
+        self.with(|device| (device.unit, device.id().map(|id| id.to_string()), device.is_blinking()))
+    }
+
+    fn press_button(&self) -> PyResult<()> {
+        self.with(Device::press_button)
+    }
+
+    /// Gets a stand-in's point, after setting it if a value is given.
+    #[pyo3(signature = (name, value = None))]
+    fn point<'py>(&self, py: Python<'py>, name: &str, value: Option<&Bound<'_, PyAny>>) -> Object<'py> {
+        let value = value.map(|value| from_python(value, name)).transpose()?;
+        let outcome = self.with(|device| match &mut device.model {
+            Model::StandIn(stand_in) => {
+                value.map_or(Ok(()), |value| stand_in.set(name, &value)).and_then(|()| stand_in.get(name))
+            }
+            Model::Controller(_) => Err(Error::Map("a controller has objects, not points; use get and set".to_owned())),
+        })?;
+        to_python(py, &outcome?)
+    }
+
+    fn object_ids(&self) -> PyResult<Vec<u16>> {
+        self.with_objects(|controller| controller.objects.keys().copied().collect())
+    }
+
+    fn object(&self, id: u16) -> PyResult<PyObjectCopy> {
+        self.with_objects(|controller| controller.object(id).cloned())?
+            .map(PyObjectCopy)
+            .map_err(|code| self.refused(code))
+    }
+
+    fn write(&self, object: u16, property: u16, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
+        let value = config::in_numbers(name, &from_python(value, name)?);
+        self.with_objects(|controller| controller.write(object, property, &value))?.map_err(|code| self.refused(code))
+    }
+
+    fn set_input(&self, id: u16, level: f64) -> PyResult<()> {
+        let is_input = level.is_finite() && self.with_objects(|controller| controller.set_input(id, level))?;
+        if is_input {
+            Ok(())
+        } else {
+            Err(BuildError::new("object_id", format!("{id} must be an input or a counter, and its level a number"))
+                .into())
+        }
+    }
+
+    fn output<'py>(&self, py: Python<'py>, id: u16) -> Object<'py> {
+        to_python(
+            py,
+            &self
+                .with_objects(|controller| controller.output(id))?
+                .ok_or_else(|| BuildError::new("object_id", format!("{id} is not an output")))?,
+        )
+    }
+
+    fn firings<'py>(&self, py: Python<'py>, day: NaiveDate) -> Object<'py> {
+        let rows = self.with_objects(|controller| {
+            let place = Place::of(&controller.objects);
+            let row = |firing: crate::station::schedule::Firing| {
+                let row = Record::new()
+                    .with("time", Value::DateTime(place.local(firing.utc)))
+                    .with("utc", Value::DateTime(firing.utc));
+                let row = row.with("schedule", firing.schedule).with("action", firing.action as u64);
+                row.with("object_ids", firing.object_ids.into_iter().collect::<Value>()).with("value", firing.value)
+            };
+            firings(&controller.objects, day).into_iter().map(row).collect()
+        })?;
+        to_python(py, &rows)
+    }
+
+    fn firing_count(&self) -> PyResult<u64> {
+        self.with_objects(|controller| controller.firing_count)
+    }
+
+    fn memory_need<'py>(&self, py: Python<'py>) -> Object<'py> {
+        let need = self.with_objects(|controller| controller.memory_need())?;
+        to_dict(
+            py,
+            &need
+                .into_iter()
+                .fold(Record::new(), |record, (class, registers)| record.with(class.name(), registers as u64)),
+        )
+    }
+}
+
+#[pyclass(frozen, module = "bustap._core")]
+pub struct Bus(Arc<Mutex<VirtualBus>>);
+
+#[pymethods]
+impl Bus {
+    #[new]
+    fn new(line: PyLine, start: i64, seed: u64) -> Self {
+        Self(Arc::new(Mutex::new(VirtualBus::new(line.0, start, seed))))
+    }
+
+    fn set_faults(&self, noise: f64, stray_bytes: f64) {
+        lock(&self.0).faults = Faults { noise, stray_bytes };
+    }
+
+    fn add(&self, device: &PyDevice, delay: Option<f64>) -> PyResult<()> {
+        lock(&self.0).add(device.simulated.device.clone(), delay.map(|delay| nanoseconds("delay", delay)).transpose()?);
+        if !std::mem::replace(&mut *lock(&device.bus), Arc::downgrade(&self.0)).ptr_eq(&Arc::downgrade(&self.0)) {
+            lock(&device.simulated.device).controller().into_iter().for_each(Controller::forget_the_time);
+        }
+        device.with(|_| ())
+    }
+
+    fn remove(&self, device: &PyDevice) {
+        lock(&self.0).remove(&device.simulated.device);
+    }
+
+    fn client(&self, timeout: f64, retries: u32) -> PyResult<PyClient> {
+        let mut master = Master::new(Box::new(self.0.clone()), Framing::Rtu, Some(lock(&self.0).line));
+        (master.timeout, master.retries) = (nanoseconds("timeout", timeout)?, retries);
+        Ok(PyClient(Mutex::new(Some(master))))
+    }
+
+    fn now(&self) -> i64 {
+        lock(&self.0).now
+    }
+
+    fn wait(&self, py: Python<'_>, time: f64) -> PyResult<()> {
+        let until = self.now().saturating_add(nanoseconds("seconds", time)?);
+        py.detach(|| lock(&self.0).run_until(until));
+        Ok(())
+    }
+
+    fn capture(&self, py: Python<'_>) -> PyFrames {
+        py.detach(|| lock(&self.0).capture()).into()
+    }
+}

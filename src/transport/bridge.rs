@@ -1,0 +1,89 @@
+//! Modbus/TCP clients sharing one serial bus.
+
+use std::collections::BTreeMap;
+use std::sync::{Condvar, Mutex};
+
+use super::recorder::Recorder;
+use super::server::Door;
+use super::service::{Service, Shared, Trouble};
+use crate::error::{Error, Result};
+use crate::framing::Framing;
+use crate::parallel::lock;
+use crate::station::bridge::{BUSY, ILLEGAL_FUNCTION, PATH_UNAVAILABLE, only_reads, refusal, reply};
+use crate::station::master::{Master, Outcome};
+
+/// First come, first served. Each client has one request in it at a time, so they take turns.
+#[derive(Default)]
+struct Queue {
+    /// The next ticket to give out, and the one being served.
+    tickets: Mutex<(usize, usize)>,
+    turn: Condvar,
+}
+
+impl Queue {
+    /// Does `work` in its turn, unless `limit` requests are already waiting.
+    fn in_turn<T>(&self, limit: usize, work: impl FnOnce() -> T) -> Option<T> {
+        let mut tickets = lock(&self.tickets);
+        let own = Some(tickets.0).filter(|own| own.wrapping_sub(tickets.1) <= limit)?;
+        tickets.0 = own.wrapping_add(1);
+        drop(self.turn.wait_while(tickets, |tickets| tickets.1 != own));
+        let outcome = work();
+        lock(&self.tickets).1 = own.wrapping_add(1);
+        self.turn.notify_all();
+        Some(outcome)
+    }
+}
+
+struct Bus {
+    master: Master,
+    port: Trouble,
+    units: BTreeMap<u8, Trouble>,
+}
+
+impl Bus {
+    fn forward(&mut self, request: &[u8], shared: &Shared) -> Option<Vec<u8>> {
+        let unit = request[0];
+        let mut outcome = self.master.exchange(unit, &request[1..]);
+        for _ in 0..self.master.retries {
+            if matches!(outcome, Ok(Outcome::Silence | Outcome::Garbled)) {
+                outcome = self.master.exchange(unit, &request[1..]);
+            }
+        }
+        match outcome {
+            Ok(outcome) => {
+                self.port.update(shared, None, || "the port is back".to_owned());
+                let is_silent = matches!(outcome, Outcome::Silence | Outcome::Garbled) && unit <= 247;
+                self.units.entry(unit).or_default().update(
+                    shared,
+                    is_silent.then(|| format!("unit {unit} does not answer")),
+                    || format!("unit {unit} answers again"),
+                );
+                return reply(request, outcome);
+            }
+            Err(Error::Port(problem)) => self.port.update(shared, Some(problem), String::new),
+            Err(Error::Interrupted) => {}
+            Err(other) => shared.require(Err(other)),
+        }
+        Some(refusal(request, PATH_UNAVAILABLE))
+    }
+}
+
+pub fn start(
+    service: &mut Service,
+    master: Master,
+    door: &Door,
+    recorder: Recorder,
+    queue_limit: usize,
+    is_read_only: bool,
+) -> Result<()> {
+    let (queue, bus) = (Queue::default(), Mutex::new(Bus { master, port: Trouble::default(), units: BTreeMap::new() }));
+    door.serve_modbus(service, Framing::Mbap, recorder, move |request, shared| {
+        if is_read_only && !only_reads(&request[1..]) {
+            shared.log(format!("refused function {} for unit {}: the bridge is read-only", request[1], request[0]));
+            return Some(refusal(request, ILLEGAL_FUNCTION));
+        }
+        queue
+            .in_turn(queue_limit, || lock(&bus).forward(request, shared))
+            .unwrap_or_else(|| Some(refusal(request, BUSY)))
+    })
+}

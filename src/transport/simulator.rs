@@ -1,0 +1,181 @@
+//! A simulated device on a socket or a serial port, on real time.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::recorder::{Recorder, Track};
+use super::server::Door;
+use super::service::{Service, Shared, Trouble};
+use super::wire::SLICE;
+use crate::capture::serial::now;
+use crate::capture::serial::port::Port;
+use crate::error::{Error, Result, cause};
+use crate::framing::frame::wrap;
+use crate::framing::{Flush, Framing, Line};
+use crate::parallel::lock;
+use crate::protocol::modbus::Direction;
+use crate::station::addressing::SLOTS;
+use crate::station::bridge::{NO_RESPONSE, refusal};
+use crate::station::device::{Device, Reply};
+use crate::station::receiver::Receiver;
+
+/// A device, and the file that keeps its state.
+#[derive(Clone)]
+pub struct Simulated {
+    pub device: Arc<Mutex<Device>>,
+    pub state: Option<PathBuf>,
+}
+
+/// Replaces the file whole, so that a crash leaves either the old state or the new.
+fn save(path: &Path, text: &str) -> std::io::Result<()> {
+    let temporary = path.with_added_extension("tmp");
+    let mut file = std::fs::File::create(&temporary)?;
+    file.write_all(text.as_bytes())?;
+    file.sync_all()?;
+    std::fs::rename(temporary, path)
+}
+
+impl Simulated {
+    pub fn new(mut device: Device, state: Option<PathBuf>) -> Result<Self> {
+        if let Some(path) = &state {
+            let explain = |problem: String| Error::Map(format!("{}: {problem}", path.display()));
+            match path.exists() {
+                true => {
+                    device.restore(&String::from_utf8_lossy(&crate::map::load::read_file(path)?)).map_err(explain)?
+                }
+                false => save(path, &device.snapshot()).map_err(|error| explain(cause(&error)))?,
+            }
+        }
+        Ok(Self { device: Arc::new(Mutex::new(device)), state })
+    }
+
+    /// Whatever `work` changes is on disk before this returns, and so before any answer says that it was done.
+    pub fn with<T>(&self, work: impl FnOnce(&mut Device) -> T) -> Result<T> {
+        let mut device = lock(&self.device);
+        let outcome = work(&mut device);
+        if let Some(path) = self.state.as_ref().filter(|_| device.take_changed()) {
+            save(path, &device.snapshot()).map_err(|error| crate::error::file_error(path.display(), &error))?;
+        }
+        Ok(outcome)
+    }
+
+    fn respond(&self, request: &[u8], is_alone: bool, shared: &Shared) -> Option<Reply> {
+        let outcome = self.with(|device| {
+            let (unit, was_blinking) = (device.unit, device.is_blinking());
+            let reply = device.respond(now(), request, is_alone);
+            if device.unit != unit {
+                shared.log(
+                    device
+                        .unit
+                        .map_or("its address was erased".to_owned(), |unit| format!("its address is now {unit}")),
+                );
+            }
+            if device.is_blinking() && !was_blinking {
+                shared.log("its LED blinks");
+            }
+            reply
+        });
+        outcome.unwrap_or_else(|error| {
+            shared.require(Err(error));
+            None
+        })
+    }
+
+    /// Timers and schedules run whether or not anybody asks.
+    fn keep_time(&self, service: &mut Service) {
+        let own = self.clone();
+        service.spawn(move |shared| {
+            while !shared.is_stopping() {
+                shared.require(own.with(|device| device.advance(now())));
+                std::thread::sleep(SLICE);
+            }
+        });
+    }
+
+    pub fn listen(&self, door: &Door, framing: Framing, recorder: Recorder) -> Result<Service> {
+        let (mut service, own) = (Service::default(), self.clone());
+        door.serve_modbus(&mut service, framing, recorder, move |request, shared| {
+            // As a gateway does, and so that a scan is quick, another unit is refused rather than ignored.
+            let is_for_another = framing == Framing::Mbap
+                && !matches!(request[0], 0 | 255)
+                && lock(&own.device).unit != Some(request[0]);
+            own.respond(request, framing == Framing::Mbap, shared)
+                .map(|reply| reply.body)
+                .or_else(|| is_for_another.then(|| refusal(request, NO_RESPONSE)))
+        })?;
+        self.keep_time(&mut service);
+        Ok(service)
+    }
+
+    pub fn attach(&self, path: String, line: Line, framing: Framing, recorder: &Recorder) -> Result<Service> {
+        let (mut service, own, track) = (Service::default(), self.clone(), recorder.serial(framing, line));
+        let mut port = Some(Port::open(&path, line, false)?);
+        service.address.clone_from(&path);
+        service.spawn(move |shared| {
+            let mut trouble = Trouble::default();
+            while !shared.is_stopping() {
+                let Some(mut port) = port.take().or_else(|| Port::open(&path, line, false).ok()) else {
+                    std::thread::sleep(4 * SLICE);
+                    continue;
+                };
+                trouble.update(shared, None, || format!("{path} is back"));
+                let failure = own.serve_line(&mut port, line, framing, &track, shared).err();
+                trouble.update(
+                    shared,
+                    failure.map(|error| format!("{path} is gone ({}); waiting for it", cause(&error))),
+                    String::new,
+                );
+            }
+        });
+        self.keep_time(&mut service);
+        Ok(service)
+    }
+
+    fn serve_line(
+        &self,
+        port: &mut Port,
+        line: Line,
+        framing: Framing,
+        track: &Track,
+        shared: &Shared,
+    ) -> std::io::Result<()> {
+        let (mut receiver, mut buffer, mut flush) = (Receiver::new(framing, Direction::Request), [0; 1024], Flush::End);
+        let silence = Duration::from_nanos(line.silence() as u64);
+        while !shared.is_stopping() {
+            let count = port.read(&mut buffer, if flush == Flush::No { silence } else { SLICE })?;
+            receiver.push(&buffer[..count]);
+            // An ASCII frame may pause for as long as it likes.
+            flush = if count > 0 {
+                Flush::No
+            } else if flush == Flush::No || framing == Framing::Ascii {
+                Flush::Pause
+            } else {
+                Flush::End
+            };
+            let own = lock(&self.device).unit;
+            while let Some(heard) = receiver.next(flush, |unit, code| {
+                Some(unit) == own || matches!((unit, code), (0, 5 | 6 | 15 | 16 | 22 | 104) | (253 | 254, 100..=102))
+            }) {
+                let direction = heard
+                    .body
+                    .get(1..)
+                    .and_then(crate::framing::request::direction_by_shape)
+                    .unwrap_or(Direction::Request);
+                shared.require(track.record(&heard.raw, direction, heard.body.is_empty(), true));
+                let Some(reply) = self.respond(&heard.body, false, shared) else { continue };
+                let slots =
+                    if reply.waits_for_a_slot { fastrand::i64(1..=SLOTS) * line.character() * 11 / 10 } else { 0 };
+                let count = port.read(&mut buffer, silence + Duration::from_nanos(slots as u64))?;
+                receiver.push(&buffer[..count]);
+                if count == 0 || !reply.waits_for_a_slot {
+                    let frame = wrap(framing, 0, reply.body[0], &reply.body[1..]);
+                    port.write(&frame)?;
+                    shared.require(track.record(&frame, Direction::Response, false, false));
+                }
+            }
+        }
+        Ok(())
+    }
+}
