@@ -20,6 +20,8 @@ mod capture;
 mod error;
 mod framing;
 mod front;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod map;
 mod output;
 mod parallel;

@@ -6,7 +6,6 @@ import os
 import select
 import shutil
 import socket
-import struct
 import subprocess
 import sys
 import threading
@@ -16,11 +15,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from packets import START
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 BUSTAP = str(Path(sys.executable).with_name("bustap"))
-START = 1_780_000_000
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is not here")
 
@@ -119,40 +118,6 @@ def byte_log(frames, baud):
     """As a logic analyzer gives it: (start in seconds, bytes) becomes a line for each byte."""
     character = 11 / baud
     return log(*((start + (i + 1) * character, data[i : i + 1]) for start, data in frames for i in range(len(data))))
-
-
-def pcap(packets, link_type=1):
-    """Packets are bytes, 10 ms apart, or (seconds, bytes)."""
-    out = [struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, link_type)]
-    for index, packet in enumerate(packets):
-        seconds, data = packet if isinstance(packet, tuple) else (index * 0.01, packet)
-        whole, micros = divmod(round(seconds * 1e6), 10**6)
-        out.append(struct.pack("<IIII", START + whole, micros, len(data), len(data)) + bytes(data))
-    return b"".join(out)
-
-
-class Tcp:
-    """Ethernet packets of one connection. Side 0 is the client."""
-
-    def __init__(self, port=502, client_port=40000, client=1, server=2):
-        self.ports, self.hosts, self.next = (client_port, port), (client, server), [1000, 5000]
-
-    def send(self, side, data=b"", flags=0x18):
-        ports = self.ports[side], self.ports[1 - side]
-        tcp = struct.pack(">HHIIBBHHH", *ports, self.next[side], self.next[1 - side], 0x50, flags, 8192, 0, 0)
-        hosts = bytes([192, 0, 2, self.hosts[side], 192, 0, 2, self.hosts[1 - side]])
-        self.next[side] = (self.next[side] + len(data) + bool(flags & 3)) % 2**32
-        return (
-            bytes(12)
-            + b"\x08\x00"
-            + struct.pack(">BBHHHBBH", 0x45, 0, 40 + len(data), 0, 0, 64, 6, 0)
-            + hosts
-            + tcp
-            + data
-        )
-
-    def handshake(self):
-        return [self.send(0, flags=2), self.send(1, flags=0x12), self.send(0, flags=0x10)]
 
 
 class PtyPair:

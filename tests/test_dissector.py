@@ -6,13 +6,13 @@ import random
 import subprocess
 import time
 
-import pytest
-from support import ROOT, SHARED, Tcp, log, needs_shared, pcap, program, rtu, run, tshark
-from test_messages import OTHERS, STANDARD
-
 import bustap
+import pytest
 from bustap import iec104, modbus
 from bustap._tables import tables
+from packets import Connection, pcap
+from support import ROOT, SHARED, log, needs_shared, program, rtu, run, tshark
+from test_messages import OTHERS, STANDARD
 
 LUA = ROOT / "dissector/bustap.lua"
 LOAD = ("-X", f"lua_script:{LUA}")
@@ -113,7 +113,7 @@ def test_damage_never_raises_a_lua_error(tmp_path):
         (2404, raw) if raw[0] == 0x68 else (502, bytes([0, 1, 0, 0, 0, len(raw) - 2]) + raw[:-2]) for raw in frames * 6
     ]
     (tmp_path / "3.pcap").write_bytes(
-        pcap(Tcp(port, 3000 + n).send(n % 2, damaged(raw, chance)) for n, (port, raw) in enumerate(on_tcp))
+        pcap(Connection(port, 3000 + n).send(n % 2, damaged(raw, chance)) for n, (port, raw) in enumerate(on_tcp))
     )
     for number in range(4):
         packets = tshark(tmp_path / f"{number}.pcap", ["bustap.protocol", "_ws.expert.message"], *LOAD)
@@ -127,7 +127,7 @@ def test_damage_never_raises_a_lua_error(tmp_path):
 def test_frames_that_share_or_straddle_packets(tmp_path, link):
     build = (lambda message, n: message.to_tcp(1, n)) if link == "tcp" else lambda message, n: message.to_rtu(1)
     ask, reply = build(modbus.ReadValue(2, 5), 1), build(modbus.ReadValueResponse(2, 5, 21, 21.5), 1)
-    pieces, tcp = [(0, build(modbus.ReadId(), 0) + ask), (1, reply[:9]), (1, reply[9:])], Tcp()
+    pieces, tcp = [(0, build(modbus.ReadId(), 0) + ask), (1, reply[:9]), (1, reply[9:])], Connection()
     (tmp_path / "a.pcap").write_bytes(
         pcap([tcp.send(*piece) for piece in pieces]) if link == "tcp" else pcap([data for _, data in pieces], 147)
     )
@@ -156,7 +156,8 @@ def test_expert_info(tmp_path):
 def test_a_maps_values_are_shown_and_filterable(tmp_path, beside_the_installed_one):
     (tmp_path / "map.csv").write_text(
         "name,address,type,order,scale,uom,labels,bit,missing\nVoltage A-N,0,float32,CDAB,,V\nHz,2,int16,,0.1,Hz\n"
-        'mode,3,,,,,0=Off;2=Cool\ntrip,3,bool,,,,,1\nprobe,4,int16,,,,,,0x8000\n"]] ""); os.exit(3) --%s\\",5,string[1]\n'
+        "mode,3,,,,,0=Off;2=Cool\ntrip,3,bool,,,,,1\nprobe,4,int16,,,,,,0x8000\n"
+        '"]] ""); os.exit(3) --%s\\",5,string[1]\n'
     )
     (tmp_path / "map.lua").write_text(run("wireshark", "lua", "--map", tmp_path / "map.csv").stdout)
     frames = [

@@ -1,13 +1,13 @@
-import pytest
-from support import Tcp, pcap, run
-
 import bustap
+import pytest
 from bustap import iec104, modbus
+from packets import Connection, pcap
+from support import run
 
 
 @pytest.fixture(scope="module")
 def capture():
-    tcp, link = Tcp(), Tcp(2404, server=3)
+    tcp, link = Connection(), Connection(2404, server=3)
     frames = [
         modbus.ReadHoldingRegisters(16, 2).to_tcp(3, 1),
         modbus.ReadHoldingRegistersResponse([1, 500]).to_tcp(3, 1),

@@ -3,11 +3,11 @@
 import json
 import subprocess
 
-import pytest
-from support import pcap, program, rtu
-
 import bustap
+import pytest
 from bustap import iec104, modbus
+from packets import pcap
+from support import program, rtu
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*passed over")
 

@@ -2,10 +2,9 @@
 
 import pickle
 
+import bustap
 import pytest
 from support import SHARED, needs_shared, peer, rows, run
-
-import bustap
 
 pytestmark = pytest.mark.filterwarnings("ignore::bustap.BustapWarning")
 
@@ -85,7 +84,8 @@ def test_addresses_and_types(cells, expected):
 
 def test_a_vendors_table_with_titles_units_and_halves():
     text = (
-        "Input registers\nNo.,Address (hex),Parameter,Length (words),Unit,R/W,Range\n1,0010,Power H,1,0.1kW,R,\n2,0011,Power L,1,0.1kW,R,\n"
+        "Input registers\nNo.,Address (hex),Parameter,Length (words),Unit,R/W,Range\n"
+        "1,0010,Power H,1,0.1kW,R,\n2,0011,Power L,1,0.1kW,R,\n"
         "Holding registers\n3,0020,Mode,1,/,R/W,0: off 1: heat\n4,0021,Reserved,1\n5,0022,Limit,1,%,R/W,0~100\n"
     )
     power, mode, limit = bustap.load_map(text.encode())
@@ -110,7 +110,10 @@ def test_a_factor_that_could_go_either_way_is_said_and_can_be_changed():
 
 
 def test_the_fifteen_column_sheet():
-    header = "Address,Codificación,Dispositivo,Parámetro,Unidades,Factor,¿Extraer?,Cantidad de Bits,Orden de elementos,Número de elementos,Representación Negativos,Decimales,Offset,Length,Comentarios"
+    header = (
+        "Address,Codificación,Dispositivo,Parámetro,Unidades,Factor,¿Extraer?,Cantidad de Bits,Orden de elementos,"
+        "Número de elementos,Representación Negativos,Decimales,Offset,Length,Comentarios"
+    )
     body = [
         "101,Binario,D,bits,,1,1,16,MSB,1,Ninguno,0,4,3,",
         "10,Octal,D,wide,W,10,1,16,LSB,2,Complemento A2,1,0,32,",
@@ -133,7 +136,15 @@ def test_modpoll_and_home_assistant():
         writable=False,
         group="m",
     )
-    yaml = "modbus:\n  - name: hub\n    host: !secret h\n    sensors:\n      - name: t\n        address: &a 0x10\n        slave: !secret s\n        nan_value: 0x7FFF\n"
+    yaml = """modbus:
+  - name: hub
+    host: !secret h
+    sensors:
+      - name: t
+        address: &a 0x10
+        slave: !secret s
+        nan_value: 0x7FFF
+"""
     assert one(yaml) == dict(name="t", address=16, table="holding", type="int16", missing="32767")
 
 

@@ -3,12 +3,11 @@
 import datetime
 import pickle
 
-import pytest
-from support import peer, rtu
-
 import bustap
+import pytest
 from bustap import iec104, modbus
 from bustap._tables import tables
+from support import peer, rtu
 
 m = modbus
 ID = "48742ca218d8"

@@ -7,11 +7,11 @@ import random
 import struct
 import subprocess
 
-import pytest
-from support import BUSTAP, Tcp, pcap, peer, program, rows, run
-
 import bustap
+import pytest
 from bustap import iec104, modbus
+from packets import Connection, pcap
+from support import BUSTAP, peer, program, rows, run
 
 
 def ask(number, build="to_tcp"):
@@ -24,7 +24,7 @@ def answer(number, build="to_tcp"):
 
 
 def polls(count=3, port=502, build="to_tcp"):
-    tcp = Tcp(port)
+    tcp = Connection(port)
     return tcp.handshake() + [
         tcp.send(side, make(n, build)) for n in range(count) for side, make in enumerate((ask, answer))
     ]
@@ -92,7 +92,7 @@ def test_big_endian_pcapng_with_two_sections_and_binary_time():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_any_cutting_reordering_and_repeating_gives_the_same_frames(seed):
-    chance, tcp = random.Random(seed), Tcp(port=[502, 5020][seed % 2])
+    chance, tcp = random.Random(seed), Connection(port=[502, 5020][seed % 2])
     tcp.next = [2**32 - 30, 2**32 - 60]
     packets = tcp.handshake()
     for side, make in enumerate((ask, answer)):
@@ -108,7 +108,7 @@ def test_any_cutting_reordering_and_repeating_gives_the_same_frames(seed):
 
 
 def test_a_lost_segment_costs_only_its_own_frame():
-    tcp = Tcp()
+    tcp = Connection()
     packets = [tcp.send(0, ask(0)), tcp.send(1, answer(0)[:5]), tcp.send(1, answer(0)[5:9])]
     packets[2:] = [tcp.send(1, answer(0)[9:]), tcp.send(0, ask(1)), tcp.send(1, answer(1))]
     capture = bustap.read(pcap(packets))
@@ -118,7 +118,7 @@ def test_a_lost_segment_costs_only_its_own_frame():
 
 @pytest.mark.parametrize("length", [2, 5, 9, 0x0700])
 def test_a_wrong_length_field_is_noted_and_the_next_frame_is_found(length):
-    tcp, wrong = Tcp(), answer(1)[:4] + length.to_bytes(2, "big") + answer(1)[6:]
+    tcp, wrong = Connection(), answer(1)[:4] + length.to_bytes(2, "big") + answer(1)[6:]
     packets = [
         tcp.send(side, data)
         for side, data in [(0, ask(0)), (1, answer(0)), (0, ask(1)), (1, wrong), (0, ask(2)), (1, answer(2))]
@@ -131,14 +131,14 @@ def test_other_traffic_is_never_taken_for_frames():
     chance = random.Random(1)
     texts = [b"GET / HTTP/1.1\r\n\r\n", b"hello, world", bytes(64), b"\0\0\0\0\0\x06abcdefgh", b"\xff\xff\0\0"]
     payloads = texts + [chance.randbytes(chance.randint(1, 300)) for _ in range(5000)]
-    packets = [Tcp(chance.choice([80, 502, 2404]), 1024 + n).send(0, data) for n, data in enumerate(payloads)]
+    packets = [Connection(chance.choice([80, 502, 2404]), 1024 + n).send(0, data) for n, data in enumerate(payloads)]
     with pytest.warns(bustap.BustapWarning, match=r"holds 5005 packets: \d+ on TCP port"):
         assert len(bustap.read(pcap(packets))) == 0
 
 
 def test_iec104_on_another_port_split_and_coalesced():
     tcp, frames = (
-        Tcp(19998),
+        Connection(19998),
         [iec104.IFrame(13, 3, 1, [{"ioa": n, "value": 0.5}], send_seq=n).to_bytes() for n in range(3)],
     )
     stream = b"".join(frames)
@@ -214,7 +214,7 @@ def test_the_command_reads_a_pipe_and_ends_quietly_when_its_own_is_closed(tmp_pa
     "words",
     [
         ["1103006b00037687"],
-        "11 03 00 6b 00 03 76 87".split(),
+        ["11", "03", "00", "6b", "00", "03", "76", "87"],
         ["0x11, 0x03, 0x0, 0x6B, 0x0, 0x3, 0x76, 0x87"],
         [":1103006B00037E"],
     ],

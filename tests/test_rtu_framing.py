@@ -2,10 +2,10 @@
 
 import random
 
-import pytest
-from support import START, byte_log, log, rtu
-
 import bustap
+import pytest
+from packets import START
+from support import byte_log, log, rtu
 
 ASK, REPLY = rtu("4c 04 0198 0001"), rtu("4c 04 02 ae15")
 OTHER_ASK, OTHER_REPLY = rtu("05 03 0010 0002"), rtu("05 03 04 0001 0002")

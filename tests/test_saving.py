@@ -2,18 +2,18 @@
 
 import csv
 
-import pytest
-from support import Tcp, byte_log, log, pcap, peer, rtu, run, tshark
-
 import bustap
+import pytest
 from bustap import iec104, modbus
+from packets import Connection, pcap
+from support import byte_log, log, peer, rtu, run, tshark
 
 ASK, REPLY, WRITE = rtu("4c 04 0198 0001"), rtu("4c 04 02 ae15"), rtu("4c 06 0009 0001")
 BUS = [ASK, REPLY, b"\0\xff", WRITE, WRITE, ASK, ASK, REPLY[:3] + b"\1" + REPLY[4:], rtu("4c 07"), rtu("4c 87 01")]
 
 
 def network():
-    one, other = Tcp(5020), Tcp(2404, server=3)
+    one, other = Connection(5020), Connection(2404, server=3)
     packets = one.handshake() + [
         one.send(0, modbus.WriteSingleCoil(1, True).to_tcp(1, 9)),
         other.send(0, iec104.SFrame(4).to_bytes()),
@@ -108,7 +108,7 @@ def test_a_full_disk_is_a_clear_error(tmp_path, name):
 
 def test_classic_pcap_refuses_mixed_links(tmp_path):
     mixed = bustap.Capture([*SOURCES["timed"](), *SOURCES["network"]()])
-    with pytest.raises(bustap.CaptureError, match="write a .pcapng"):
+    with pytest.raises(bustap.CaptureError, match=r"write a \.pcapng"):
         mixed.write(tmp_path / "out.pcap")
     mixed.write(tmp_path / "out.pcapng")
     assert [frame.raw for frame in bustap.read(tmp_path / "out.pcapng")] == [frame.raw for frame in mixed]

@@ -4,10 +4,9 @@ import os
 import subprocess
 import sys
 
+import bustap
 import pytest
 from support import BUSTAP, SHARED, needs_shared, tshark
-
-import bustap
 
 pytestmark = needs_shared
 

@@ -7,11 +7,10 @@ import sys
 import termios
 import time
 
-import pytest
-from support import peer, pymodbus_server, rtu, run, service, tshark, wait_for
-
 import bustap
+import pytest
 from bustap import _core
+from support import peer, pymodbus_server, rtu, run, service, tshark, wait_for
 
 ASK, REPLY = rtu("4c 04 0198 0001"), rtu("4c 04 02 ae15")
 
@@ -121,7 +120,12 @@ def test_bytes_with_errors_are_kept(wire):
 
 
 def test_ctrl_c_ends_a_python_loop_with_a_summary(wire):
-    script = f"import bustap\ns = bustap.sniff({wire.tap!r}, 9600)\nprint(flush=True)\nfor f in s: print(f.kind, flush=True)\nprint('after')"
+    script = f"""import bustap
+sniffer = bustap.sniff({wire.tap!r}, 9600)
+print(flush=True)
+for frame in sniffer:
+    print(frame.kind, flush=True)
+print("after")"""
     with subprocess.Popen(
         [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:

@@ -5,11 +5,10 @@ import datetime
 import random
 import struct
 
-import pytest
-from support import log, peer, rows, rtu, run
-
 import bustap
+import pytest
 from bustap import iec104, modbus
+from support import log, peer, rows, rtu, run
 
 
 def point(**columns):
@@ -223,3 +222,17 @@ def test_files_frames_with_values_and_text_that_stays_text(tmp_path):
         "uom": None,
         "label": "@heat",
     }
+
+
+def test_the_example_maps_give_the_numbers_that_their_sources_print():
+    cell, meter, handler = (
+        bustap.load_map(bustap.samples.path(f"{name}.csv")) for name in ("fuel-cell", "power-meter", "air-handler")
+    )
+    bus = bustap.VirtualBus()
+    bus.add(bustap.Device.from_map(cell, {"Battery alarm": "inactive", "Stack current": 2.5}))
+    assert bus.client().read_points(cell).items() >= {("Battery alarm", 1), ("Stack current", 2.5)}
+    request, reply = (frame.message.to_tcp(1) for frame in bus.capture())
+    assert (request.hex(), reply[:9].hex()) == ("000000000006010300000014", "00000000002b010328")
+    assert cell.encode("Power reference", -1.5) == modbus.WriteMultipleRegisters(18, [0xBFC0, 0])
+    assert meter.decode(0xBD3, [0x4362, 0xE000]) == {"Voltage A-N": 226.875}
+    assert handler.decode(0x1000, [0xFF55, 266]) == {"Supply air temperature": -17.1, "Return air temperature": 26.6}

@@ -13,19 +13,19 @@ from bustap._core import Frame, decode
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from bustap import iec104, modbus, samples
-    from bustap._capture import Capture
-    from bustap._fields import Fields
-    from bustap._reading import iter_frames, read
-    from bustap._sniffing import Sniffer, sniff
-    from bustap._maps import RegisterMap, load_map
-    from bustap._values import Values
-    from bustap._report import Report
-    from bustap._client import Client
-    from bustap._objects import Objects
-    from bustap._device import Device, Server
     from bustap._bus import VirtualBus
+    from bustap._capture import Capture
+    from bustap._client import Client
+    from bustap._device import Device, Server
+    from bustap._fields import Fields
+    from bustap._maps import RegisterMap, load_map
+    from bustap._objects import Objects
     from bustap._polling import poll
+    from bustap._reading import iter_frames, read
+    from bustap._report import Report
     from bustap._site import poll_site
+    from bustap._sniffing import Sniffer, sniff
+    from bustap._values import Values
     from bustap.errors import (
         BuildError,
         BustapError,
@@ -39,35 +39,35 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
-    "poll_site",
-    "poll",
-    "VirtualBus",
-    "Device",
-    "Server",
-    "Objects",
-    "Client",
-    "Report",
-    "Values",
-    "RegisterMap",
-    "load_map",
     "BuildError",
     "BustapError",
     "BustapWarning",
     "Capture",
     "CaptureError",
+    "Client",
+    "Device",
     "Fields",
     "FilterError",
     "Frame",
     "MapError",
     "ModbusException",
     "NoResponse",
+    "Objects",
     "PortError",
+    "RegisterMap",
+    "Report",
+    "Server",
     "Sniffer",
+    "Values",
+    "VirtualBus",
     "__version__",
     "decode",
     "iec104",
     "iter_frames",
+    "load_map",
     "modbus",
+    "poll",
+    "poll_site",
     "read",
     "samples",
     "sniff",
@@ -76,19 +76,19 @@ __all__ = [
 # Names are loaded when first used, so that the command line starts quickly.
 _SUBMODULES = ("errors", "iec104", "modbus", "samples")
 _HOMES = {
-    "_site": ("poll_site",),
-    "_polling": ("poll",),
     "_bus": ("VirtualBus",),
-    "_device": ("Device", "Server"),
-    "_objects": ("Objects",),
-    "_client": ("Client",),
-    "_report": ("Report",),
-    "_values": ("Values",),
-    "_maps": ("RegisterMap", "load_map"),
     "_capture": ("Capture",),
+    "_client": ("Client",),
+    "_device": ("Device", "Server"),
     "_fields": ("Fields",),
+    "_maps": ("RegisterMap", "load_map"),
+    "_objects": ("Objects",),
+    "_polling": ("poll",),
     "_reading": ("iter_frames", "read"),
+    "_report": ("Report",),
+    "_site": ("poll_site",),
     "_sniffing": ("Sniffer", "sniff"),
+    "_values": ("Values",),
 }
 
 if not TYPE_CHECKING:

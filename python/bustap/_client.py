@@ -167,7 +167,11 @@ class Client:
         unit = self._unit(unit)
         # A device that is offline cannot be asked what its properties are.
         wakes = object == 1 and {"reset": 19, "online": 21, 19: 19, 21: 21}.get(property)
-        row = Fields(object_id=1, property_id=wakes, data_type=1) if wakes else self._find(unit, object, property)
+        row = (
+            Fields(object_id=1, property_id=wakes, name=None, data_type=1)
+            if wakes
+            else self._find(unit, object, property)
+        )
         self._client.write_value(unit, (row.object_id, row.property_id, row.name or "value"), row.data_type, value)
         if row.name == "name":
             self._browsed.pop(unit, None)

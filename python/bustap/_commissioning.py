@@ -1,12 +1,12 @@
 """Scanning a bus, and giving out addresses."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from bustap import _core
 from bustap._fields import Fields
 from bustap._progress import Progress
-from bustap.errors import BuildError, BustapError
+from bustap.errors import BuildError, BustapError, NoResponse
 
 ALL_UNITS = range(1, 248)
 UNADDRESSED = 254
@@ -14,6 +14,7 @@ PROBE_TIMEOUT = 0.1
 _GATEWAY_TIMEOUT = 2.5
 # Before an address is given out, it is probed this many times more, in case a device there missed the scan.
 _TRIES_BEFORE_USE = 3
+_MOST_PHANTOMS = 20
 
 
 @contextmanager
@@ -62,9 +63,23 @@ def give_out(client: _core.Client, units: list[int], found: list[Fields]) -> Ite
     for unit in shared:
         client.erase_shared(unit)
     taken = {row.unit for row in found} - set(shared)
-    free = (unit for unit in units if unit not in taken and client.probe(unit, _TRIES_BEFORE_USE)[0] == "absent")
+    known, phantoms = {row.modbus_id for row in found}, 0
     while modbus_id := client.find_unaddressed():
-        if (unit := next(free, None)) is None:
-            raise BustapError(f"there is no free address left for {modbus_id}")
-        client.call_by_id(UNADDRESSED, modbus_id, unit)
-        yield Fields(unit=unit, modbus_id=modbus_id)
+        # Colliding answers can add up to an id with a right CRC: nobody's, or that of a device with an address.
+        if modbus_id not in known:
+            unit = _free_address(client, units, taken, modbus_id)
+            with suppress(NoResponse):
+                client.call_by_id(UNADDRESSED, modbus_id, unit)
+                taken, known, phantoms = taken | {unit}, known | {modbus_id}, -1
+                yield Fields(unit=unit, modbus_id=modbus_id)
+        phantoms += 1
+        if phantoms == _MOST_PHANTOMS:
+            raise NoResponse(f"{modbus_id} says that it has no address, but does not take one")
+
+
+def _free_address(client: _core.Client, units: list[int], taken: set[int], modbus_id: str) -> int:
+    for unit in units:
+        if unit not in taken and client.probe(unit, _TRIES_BEFORE_USE)[0] == "absent":
+            return unit
+        taken.add(unit)
+    raise BustapError(f"there is no free address left for {modbus_id}")

@@ -169,7 +169,7 @@ class Device:
         framing: str | None = None,
         record: Path | None = None,
     ) -> Server:
-        """Answers in the background, on `listen` (HOST:PORT) or a `serial` port. The default is a free loopback port."""
+        """Answers in the background, on `listen` (HOST:PORT) or a `serial` port; by default on a free loopback port."""
         recorder = _endpoints.recorder(record)
         if serial is not None:
             line = _core.Line(baud, parity, data_bits, stop_bits)

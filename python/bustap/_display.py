@@ -102,7 +102,8 @@ def report_html(name: str, data: Fields) -> str:
 
 def report_page(name: str, data: Fields) -> str:
     return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f'<meta name="color-scheme" content="light dark"><title>bustap: {html.escape(_core.printable(name))}</title></head>'
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark">'
+        f"<title>bustap: {html.escape(_core.printable(name))}</title></head>"
         f'<body style="max-width:76em;margin:2em auto;padding:0 1em">{report_html(name, data)}</body></html>\n'
     )

@@ -72,7 +72,7 @@ class TableFile:
 
     def close(self) -> None:
         with naming(self._path):
-            for file in filter(None, (self._parquet, self._text)):
+            if file := self._parquet or self._text:
                 file.close()
 
 

@@ -34,7 +34,7 @@ class RegisterMap(Sequence[Fields]):
 
     @cached_property
     def _points(self) -> list[Fields]:
-        drafted = self._rows or [{} for _ in self._map.points()]
+        drafted = self._rows or [Fields() for _ in self._map.points()]
         return [Fields({**point, **seen}) for point, seen in zip(self._map.points(), drafted, strict=True)]
 
     @property

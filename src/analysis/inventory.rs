@@ -23,6 +23,10 @@ struct Device {
     id: Option<ModbusId>,
     unit: Option<u8>,
     objects: BTreeMap<u16, Object>,
+    /// Its address was to be erased, and no answer has said that it was.
+    may_be_erased: bool,
+    /// It has been called by its id and has not answered. Colliding answers can add up to an id that nobody has.
+    is_in_doubt: bool,
     /// The object and property whose parts are coming.
     joining: ((u16, u16), Joiner),
 }
@@ -155,6 +159,13 @@ impl Inventory {
         };
         let unit = frame.body()[0];
         if frame.kind() == Kind::Request {
+            if let Message::AssignAddress { modbus_id, new_address } = message {
+                for device in &mut self.devices {
+                    device.may_be_erased |= new_address == 0 && device.unit == Some(unit);
+                    device.is_in_doubt |=
+                        unit == UNIT_UNADDRESSED && device.id == Some(modbus_id) && device.unit.is_none();
+                }
+            }
             self.requests.insert(frame.number(), (unit, message));
             if self.requests.len() > MAX_OPEN_REQUESTS {
                 self.requests.pop_first();
@@ -167,7 +178,10 @@ impl Inventory {
         match message {
             Message::ReadIdResponse { modbus_id } => {
                 let device = self.identify(host, modbus_id, own_unit);
-                device.filter(|_| asked == Some(UNIT_UNADDRESSED)).into_iter().for_each(|device| device.unit = None);
+                device
+                    .filter(|device| asked == Some(UNIT_UNADDRESSED) && device.may_be_erased)
+                    .into_iter()
+                    .for_each(|device| device.unit = None);
             }
             Message::BlinkResponse { modbus_id } => drop(self.identify(host, modbus_id, own_unit)),
             Message::AssignAddressResponse { modbus_id, new_address } => {
@@ -181,6 +195,7 @@ impl Inventory {
         let Some(device) = self.identify(host, id, from) else { return };
         let to = Some(to).filter(|to| *to != 0);
         let from = std::mem::replace(&mut device.unit, to);
+        (device.may_be_erased, device.is_in_doubt) = (false, false);
         // A repeat changes nothing.
         if from != to {
             let entry = Record::new()
@@ -255,7 +270,8 @@ impl Inventory {
     }
 
     pub fn finish(&self) -> Record {
-        let mut devices: Vec<_> = self.devices.iter().collect();
+        let mut devices: Vec<_> =
+            self.devices.iter().filter(|device| !device.is_in_doubt || device.unit.is_some()).collect();
         devices.sort_by_key(|device| (&device.host, device.unit.is_none(), device.unit, device.id));
         Record::new()
             .with("devices", devices.into_iter().map(Device::to_value).collect::<Value>())

@@ -122,8 +122,8 @@ impl Master {
         if self.framing == Framing::Mbap || found.is_empty() || expected == 1 {
             return Ok(self.conclude(request, pdu, found.pop(), is_garbled));
         }
-        // A device answers in order. If fewer came than are owed, the last may be an old one, so a read is asked again.
-        let is_sure = found.len() == expected || request.function > 4;
+        // The old answers have come or never will, so a read is asked again. A write cannot be, and takes the last.
+        let is_sure = request.function > 4;
         let mut is_confusable = is_confusable.into_iter();
         self.owed.retain(|_| !is_confusable.next().unwrap_or(false));
         if is_sure { Ok(self.conclude(request, pdu, found.pop(), false)) } else { self.exchange(unit, pdu) }

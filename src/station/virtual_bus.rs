@@ -154,8 +154,8 @@ impl Wire for Arc<Mutex<VirtualBus>> {
 
     fn send(&mut self, bytes: &[u8]) -> Result<i64> {
         let mut bus = lock(self);
-        let now = bus.now;
-        bus.transmit(now, bytes.to_vec());
+        let start = bus.now.max(bus.log.last().map_or(0, |(end, _)| end + bus.line.silence()));
+        bus.transmit(start, bytes.to_vec());
         let heard = bus.play();
         bus.deliver(&heard);
         Ok(bus.now)

@@ -62,9 +62,8 @@ def _automatic(client: Client, arguments: Namespace) -> list[Fields]:
         return []
     free = [unit for unit in arguments.unit if unit in shared or all(row.unit != unit for row in found)]
     plan = [f"erase the shared address {unit} in the extended devices that have it" for unit in shared]
-    plan.append(
-        f"give each device without an address the lowest free one ({', '.join(map(str, free[:5]))}{', …' * (len(free) > 5)})"
-    )
+    lowest = ", ".join(map(str, free[:5])) + ", …" * (len(free) > 5)
+    plan.append(f"give each device without an address the lowest free one ({lowest})")
     if not _is_agreed(arguments, plan):
         return []
     given = []

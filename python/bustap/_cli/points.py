@@ -150,9 +150,8 @@ def write(arguments: Namespace) -> None:
         framing = arguments.framing or ("mbap" if _endpoints.is_tcp(arguments.target) else "rtu")
         for number, (pdu, (unit, name, value)) in enumerate(zip(pdus, writes, strict=True), 1):
             frame = _core.decode(_core.wrap_pdu(framing, pdu, unit, number), framing=framing, kind="request")
-            emit(
-                f"{_core.printable(f'{name} = {value}')}\n  {frame.raw.hex(' ')}\n  unit {unit}, {frame._summary()[3]}\n"
-            )
+            title = _core.printable(f"{name} = {value}")
+            emit(f"{title}\n  {frame.raw.hex(' ')}\n  unit {unit}, {frame._summary()[3]}\n")
         return tell("nothing was sent")
     if arguments.record:
         refuse_to_overwrite(arguments.record, map_options.paths(arguments))

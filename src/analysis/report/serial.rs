@@ -19,6 +19,8 @@ pub struct Analysis {
     undecided: Option<(u64, Vec<u8>)>,
     /// Devices without an address have been asked to speak, and may collide.
     is_searching: bool,
+    /// Noise just after a damaged frame is the rest of it.
+    follows_damage: bool,
     busy: i64,
     /// The second being counted, how long the line was busy in it, and the most in any.
     second: (i64, i64),
@@ -36,11 +38,12 @@ impl Analysis {
         }
         if meta.kind == Kind::Noise {
             self.first_noise.extend((self.first_noise.len() < 10).then_some(meta.number));
-            self.undecided = (self.rows > 0 && !self.is_searching)
+            self.undecided = (self.rows > 0 && !self.is_searching && !self.follows_damage)
                 .then(|| (meta.number, frame.raw[..frame.raw.len().min(MAX_STRAY + 1)].to_vec()));
         } else if meta.kind == Kind::Request && meta.checksum_ok == Some(true) {
             self.is_searching = frame.body().starts_with(&[254, 100]);
         }
+        self.follows_damage = meta.notes.has(crate::protocol::Note::BadChecksum);
         self.rows += 1;
         self.bytes += frame.raw.len() as u64;
         self.intact_bytes += if meta.kind == Kind::Noise || meta.notes.has(crate::protocol::Note::BadChecksum) {

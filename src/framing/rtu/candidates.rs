@@ -205,7 +205,9 @@ impl View<'_> {
             let mut inside = (1..length).filter_map(|start| Some(start + evident_frame(&bytes[start..])?));
             let is_bounded = self.is_boundary(at + length) || self.is_answered(at, length);
             let is_believed = if is_bounded {
-                !inside.any(|end| end + 2 >= index) && (is_fresh || is_familiar || has_no_rule)
+                // A vendor's frame may carry one Modbus frame as its data, but not up to its very end.
+                let is_its_own = inside.enumerate().all(|(count, end)| count == 0 && is_familiar && end + 2 < index);
+                is_its_own && (is_fresh || is_familiar || has_no_rule)
             } else {
                 has_no_rule
                     && code < EXCEPTION_BIT

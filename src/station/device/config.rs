@@ -19,6 +19,10 @@ pub const EXAMPLE: &str = include_str!("example.toml");
 
 const MAX_OBJECTS: usize = 5000;
 const SETTINGS: [&str; 6] = ["unit", "modbus_id", "mirror", "optional", "device", "objects"];
+/// By class. With a number, each fits a name's 15 characters.
+#[rustfmt::skip]
+const NAMES: [&str; 12] =
+    ["device", "input", "output", "counter", "analog in", "analog out", "holidays", "calendar", "times", "objects", "schedule", "clock"];
 /// Keys of an entry that are not properties.
 const DIRECTIVES: [&str; 4] = ["class", "id", "repeat", "optional"];
 /// Every property allows services 0, 1 and 3.
@@ -88,19 +92,7 @@ pub fn in_numbers(name: &str, value: &Value) -> Value {
 fn usual(class: Class, spec: &PropertySpec, instance: usize) -> Value {
     match spec.name {
         _ if spec.counted_by.is_some() => Value::List(Vec::new()),
-        "name" => format!(
-            "{} {instance}",
-            class
-                .name()
-                .replace("binary_", "")
-                .replace("analog_", "analog ")
-                .replace('_', " ")
-                .chars()
-                .take(10)
-                .collect::<String>()
-                .trim_end()
-        )
-        .into(),
+        "name" => format!("{} {instance}", NAMES[class as usize]).into(),
         "quality" => 2u8.into(),
         "active_text" => "ON".into(),
         "inactive_text" => "OFF".into(),

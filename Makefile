@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := $(shell find src python/bustap -type f -not -name '*.pyc' -not -name '*.so') Cargo.toml Cargo.lock pyproject.toml
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo test lint bench fuzz generated
+
+demo: .venv/installed
+	$(BIN)/bustap read python/bustap/samples/meter.pcapng --map python/bustap/samples/power-meter.csv --filter 'number <= 4'
+	$(BIN)/bustap report python/bustap/samples/faulty-bus.pcapng
+
+test: .venv/installed .venv/peers
+	cargo test --locked
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed .venv/peers
+	cargo fmt --check
+	rustfmt --check --edition 2024 src/fuzzing.rs fuzz/fuzz_targets/*.rs
+	cargo clippy --locked --all-targets --features python -- -D warnings
+	RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+bench: .venv/installed .venv/peers
+	PYTHONPATH=tools $(BIN)/python benches/run.py
+
+fuzz: .venv/installed
+	$(BIN)/python tools/fuzz.py
+
+generated: .venv/installed
+	$(BIN)/bustap wireshark lua > dissector/bustap.lua
+	$(BIN)/python tools/make_reference.py > docs/reference.md
+	$(BIN)/python tools/make_samples.py
+
+.venv/tools:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9,<2'
+	touch $@
+
+.venv/installed: .venv/tools $(SOURCES)
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps dist/*.whl
+	touch $@
+
+.venv/peers: .venv/tools pyproject.toml
+	$(BIN)/python -m pip install --quiet --group dev
+	touch $@
