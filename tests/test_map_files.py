@@ -145,6 +145,7 @@ def test_modpoll_and_home_assistant():
         slave: !secret s
         nan_value: 0x7FFF
 """
+    assert one("sensors:\n- {name: t, address: 16}\n") == dict(name="t", address=16, table="holding", type="int16")
     assert one(yaml) == dict(name="t", address=16, table="holding", type="int16", missing="32767")
 
 

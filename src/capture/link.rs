@@ -38,7 +38,7 @@ pub enum Other {
     LinkType(u16),
     NotIp,
     Fragment,
-    OtherIp,
+    NotTcpOrUdp,
 }
 
 fn mapped(address: [u8; 4]) -> u128 {
@@ -87,7 +87,7 @@ pub fn segment(link_type: u16, data: &[u8]) -> Result<Segment<'_>, Other> {
             payload: udp.payload(),
             is_cut: payload.incomplete,
         }),
-        _ => Err(if payload.fragmented { Other::Fragment } else { Other::OtherIp }),
+        _ => Err(if payload.fragmented { Other::Fragment } else { Other::NotTcpOrUdp }),
     }
 }
 

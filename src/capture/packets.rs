@@ -137,7 +137,7 @@ impl Packets {
             }
             Held::Other(Other::NotIp) => format!("{count} not IP"),
             Held::Other(Other::Fragment) => format!("{count} of IP fragments, which bustap does not join"),
-            Held::Other(Other::OtherIp) => format!("{count} of IP, but not TCP or UDP"),
+            Held::Other(Other::NotTcpOrUdp) => format!("{count} of IP, but not TCP or UDP"),
         };
         let listed = kinds.iter().take(5).map(describe).collect::<Vec<_>>().join(", ");
         format!(

@@ -17,8 +17,9 @@ use crate::protocol::hex;
 
 /// A longer line is read in pieces.
 const MAX_LINE: usize = 1024 * 1024;
-/// The most that one `*` of a dump may stand for.
-const MAX_REPEATED: u64 = 16 * 1024 * 1024;
+/// A dump's `*` lines may stand for this much in all, and so much more for each line, or a few lines could swell for ever.
+const REPEATED_AT_FIRST: u64 = 4 * 1024 * 1024;
+const REPEATED_PER_LINE: u64 = 1024;
 /// Reading pauses when a batch holds this much.
 const BATCH: usize = 1024 * 1024;
 const MAX_SOURCES: usize = 64;
@@ -46,6 +47,7 @@ pub struct Log {
     sources: Vec<u64>,
     /// Offsets are octal, as od prints them.
     is_octal: Option<bool>,
+    repeated: u64,
     lines: u64,
     lines_used: u64,
     passed_over: u64,
@@ -91,6 +93,7 @@ impl Log {
             previous: Previous::default(),
             sources: Vec::new(),
             is_octal: None,
+            repeated: 0,
             lines: 0,
             lines_used: 0,
             passed_over: 0,
@@ -204,9 +207,13 @@ impl Log {
         }
         let is_octal = self.is_octal.unwrap_or(offset.len() == 7 && has_single_bytes);
         let length = step(if is_octal { 8 } else { 16 }).unwrap_or(0);
-        if length > MAX_REPEATED {
-            return Err(format!("a * stands for {length} bytes, and the limit is {MAX_REPEATED}"));
+        let allowed = REPEATED_AT_FIRST + self.lines * REPEATED_PER_LINE - self.repeated;
+        if length > allowed {
+            return Err(format!(
+                "a * stands for {length} bytes, and the limit here is {allowed}; dump with -v instead"
+            ));
         }
+        self.repeated += length;
         (1..length / size).for_each(|_| self.line.feed(bytes, Stamp { time: self.time, packet: 0 }, Flush::No, out));
         self.previous.is_repeated = false;
         Ok(())

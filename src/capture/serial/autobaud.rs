@@ -40,7 +40,7 @@ impl Search {
 
     /// The setting to listen with. Even parity also hears odd, with an error on every byte.
     pub fn line(&self) -> Line {
-        let tried = if self.trial % 2 == 0 { Parity::None } else { Parity::Even };
+        let tried = if self.trial.is_multiple_of(2) { Parity::None } else { Parity::Even };
         Line {
             baud: SPEEDS[self.trial / 2 % SPEEDS.len()],
             parity: self.parity.or(Some(tried)),
@@ -51,7 +51,7 @@ impl Search {
 
     /// Whether every setting has just been tried once more.
     pub fn has_gone_round(&self) -> bool {
-        self.trial % (2 * SPEEDS.len()) == 0
+        self.trial.is_multiple_of(2 * SPEEDS.len())
     }
 
     /// Takes a read, which may be empty. If `is_marked`, errors come as FF 00 and the byte, and FF as FF FF.

@@ -8,10 +8,13 @@ const KINDS: [&str; 7] = ["sensors", "binary_sensors", "switches", "lights", "fa
 const MAX_CELL: usize = 256;
 
 pub fn is_one(text: &str) -> bool {
+    let is_address = |entry: &str| {
+        let rest = entry.trim_start_matches([' ', '-']).strip_prefix("address");
+        rest.is_some_and(|rest| rest.trim_start().starts_with(": "))
+    };
     text.lines().any(|line| {
-        line.trim_start_matches([' ', '-'])
-            .strip_prefix("address")
-            .is_some_and(|rest| rest.trim_start().starts_with(": "))
+        let in_braces = line.trim_start_matches([' ', '-']).strip_prefix('{').unwrap_or("");
+        line.trim_end() == "modbus:" || is_address(line) || in_braces.split(',').any(is_address)
     })
 }
 

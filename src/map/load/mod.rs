@@ -60,7 +60,7 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>> {
 /// The sheets of a spreadsheet or a text file of any supported kind.
 pub fn sheets(bytes: &[u8], findings: &mut Findings) -> Result<Vec<Sheet>, String> {
     if bytes.len() as u64 > MAX_FILE {
-        return Err(too_large("bytes", MAX_FILE));
+        return Err(too_large("MB", MAX_FILE >> 20));
     }
     if workbook::is_one(bytes) {
         return workbook::sheets(bytes);

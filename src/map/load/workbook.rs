@@ -26,7 +26,7 @@ fn check_packed(bytes: &[u8]) -> Result<(), String> {
         let size =
             std::io::copy(&mut archive.by_index(index).map_err(unreadable)?.take(left + 1), &mut std::io::sink())
                 .map_err(unreadable)?;
-        left = left.checked_sub(size).ok_or_else(|| too_large("bytes when unpacked", MAX_UNPACKED))?;
+        left = left.checked_sub(size).ok_or_else(|| too_large("MB when unpacked", MAX_UNPACKED >> 20))?;
     }
     let mut content = String::new();
     match archive.by_name("content.xml") {
