@@ -135,6 +135,12 @@ def test_a_finding_says_what_how_often_where_and_what_to_check():
     assert finding.message.startswith("Unit 2 never answered, though it was asked twice. Check its power")
 
 
+def test_a_damaged_address_blames_no_device():
+    report = bustap.Capture([*POLL, b"\x09" + ASK[1:], *POLL]).report()
+    assert ["a unit that cannot be told" in finding.message for finding in report.findings] == [True]
+    assert [row.unit for row in report.to_dict()["modbus"].functions] == [1]
+
+
 def test_a_closed_link_says_what_led_to_it():
     findings = bustap.read(bustap.samples.path("dropped-link.pcap")).report().findings
     assert [finding.code for finding in findings] == ["t1_expired", "command_rejected", "link_closed"]

@@ -81,6 +81,7 @@ fn modbus(fields: &Record, kind: Kind) -> String {
             ("object_id", _) if number("service").is_some() => continue,
             ("more", Value::Bool(false)) | ("part", Value::Int(1)) | ("pending" | "next_id", Value::Int(0)) => continue,
             ("data", Value::Bytes(bytes)) if bytes.is_empty() => continue,
+            ("values", _) if value.items().is_empty() => continue,
             ("values", _) if holds_bits => some_of(value.items().iter().map(Value::to_string), 32, ""),
             ("values" | "data" | "value" | "object_ids" | "property_ids", _) => brief(value),
             ("write_values", _) => {

@@ -44,6 +44,7 @@ pub struct Device {
     /// Answers that were damaged or were noise, and second answers.
     pub garbled: Cases,
     pub doubled: Cases,
+    pub bad_checksums: Cases,
     /// Of the answers that were in time.
     pub slowest: Option<i64>,
 }
@@ -95,6 +96,10 @@ impl Device {
         self.unanswered.count > 0 && self.answers() == 0 && self.garbled.count * 4 < self.unanswered.count
     }
 
+    fn is_heard(&self) -> bool {
+        self.answers() + self.total(|tally| tally.requests) > 0
+    }
+
     fn row(&self) -> Record {
         Record::new().with("host", Some(&*self.host).filter(|host| !host.is_empty())).with("unit", self.unit)
     }
@@ -139,7 +144,23 @@ impl Devices {
         self.all.iter().map(|device| device.total(|tally| tally.requests)).sum()
     }
 
-    pub fn judge(&self, findings: &mut Findings) {
+    /// A unit that only a damaged frame or two have named is the damage itself, and no device.
+    fn judge_checksums(&mut self, findings: &mut Findings) {
+        let is_any_heard = self.all.iter().any(Device::is_heard);
+        self.all.retain(|device| {
+            let Cases { count, frames } = &device.bad_checksums;
+            let is_real = !is_any_heard || device.is_heard() || *count > 2;
+            if *count > 0 {
+                let subject = if is_real { device.title() } else { "a unit that cannot be told".to_owned() };
+                findings.raise_many(Code::BadChecksum, &subject, *count, frames, String::new);
+            }
+            is_real
+        });
+    }
+
+    /// No device can be looked up after this.
+    pub fn judge(&mut self, findings: &mut Findings) {
+        self.judge_checksums(findings);
         let probed: Vec<_> =
             self.all.iter().filter(|device| device.is_absent() && device.unanswered.count <= 6).collect();
         let is_scan = probed.len() > SCAN;

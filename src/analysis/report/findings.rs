@@ -83,6 +83,15 @@ codes! {
         "Nothing next to a loss is blamed on a device. Check the mirror port, the snap length or the adapter."
 }
 
+/// Each code with its usual severity and its advice, for the reference page.
+pub fn listing() -> Value {
+    let row = |(code, severity, _, check): &(&str, Severity, &str, &str)| {
+        let check = check.replace("{detail}", "That depends on the exception's code.");
+        Value::List(vec![(*code).into(), format!("{severity:?}").to_lowercase().into(), check.into()])
+    };
+    CODES.iter().map(row).collect()
+}
+
 struct Entry {
     count: u64,
     frames: Vec<u64>,

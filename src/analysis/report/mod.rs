@@ -2,7 +2,7 @@
 
 mod commands;
 mod devices;
-mod findings;
+pub mod findings;
 mod histogram;
 mod iec104;
 mod link;
@@ -87,7 +87,7 @@ impl Report {
                 Event::Frame(frame) => self.add_frame(frame),
                 Event::Closing(closing) => {
                     self.last = self.last.max(closing.time);
-                    self.modbus.close(closing, &mut self.findings);
+                    self.modbus.close(closing);
                     self.iec104.close(closing, &mut self.findings);
                 }
             }

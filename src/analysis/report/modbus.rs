@@ -110,7 +110,7 @@ impl Analysis {
         if self.lines.len() >= MAX_LINES || self.open_in_all >= MAX_OPEN_IN_ALL {
             self.settle_all(meta.time);
         }
-        self.blame_cut_short(findings);
+        self.blame_cut_short();
         let line = self.lines.entry(line_of(frame)).or_insert_with(|| {
             let end = meta
                 .route
@@ -137,7 +137,7 @@ impl Analysis {
         let device = asked.as_ref().map_or_else(|| self.devices.index(line.host, unit), |asked| asked.device);
         let notes = frame.walk(&mut ()).0;
         if notes.has(Note::BadChecksum) {
-            self.damaged(frame, notes, device, function, asked, findings);
+            self.damaged(frame, notes, device, function, asked);
             return None;
         }
         if !notes.is_empty() {
@@ -233,15 +233,7 @@ impl Analysis {
     }
 
     #[cold]
-    fn damaged(
-        &mut self,
-        frame: Frame<'_>,
-        notes: Notes,
-        device: usize,
-        function: u8,
-        asked: Option<Open>,
-        findings: &mut Findings,
-    ) {
+    fn damaged(&mut self, frame: Frame<'_>, notes: Notes, device: usize, function: u8, asked: Option<Open>) {
         if frame.kind() == Kind::Request {
             // The master has moved on, whatever it said.
             self.lines
@@ -262,14 +254,14 @@ impl Analysis {
         }
         self.cut_short = Some((frame.number(), device));
         if !notes.has(Note::Malformed) {
-            self.blame_cut_short(findings);
+            self.blame_cut_short();
         }
     }
 
     #[inline]
-    fn blame_cut_short(&mut self, findings: &mut Findings) {
+    fn blame_cut_short(&mut self) {
         if let Some((frame, device)) = self.cut_short.take() {
-            findings.raise(Code::BadChecksum, &self.devices.all[device].title(), frame, String::new);
+            self.devices.all[device].bad_checksums.add(frame);
         }
     }
 
@@ -333,8 +325,8 @@ impl Analysis {
         lines.into_iter().for_each(|(_, line)| self.settle(line, now, false));
     }
 
-    pub fn close(&mut self, closing: &Closing, findings: &mut Findings) {
-        self.blame_cut_short(findings);
+    pub fn close(&mut self, closing: &Closing) {
+        self.blame_cut_short();
         if let Some(line) = self.lines.remove(&closing.route.connection) {
             let is_by_the_server = line
                 .open
