@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := $(shell find src python/bustap -type f -not -name '*.pyc' -not -name '*.so') Cargo.toml Cargo.lock pyproject.toml
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint bench fuzz generated
+.PHONY: demo test lint installs bench fuzz generated screenshots
 
 demo: .venv/installed
 	$(BIN)/bustap read python/bustap/samples/meter.pcapng --map python/bustap/samples/power-meter.csv --filter 'number <= 4'
@@ -22,6 +22,9 @@ lint: .venv/installed .venv/peers
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
+installs: .venv/installed .venv/peers
+	$(BIN)/pytest tests/installs.py
+
 bench: .venv/installed .venv/peers
 	PYTHONPATH=tools $(BIN)/python benches/run.py
 
@@ -32,6 +35,9 @@ generated: .venv/installed
 	$(BIN)/bustap wireshark lua > dissector/bustap.lua
 	$(BIN)/python tools/make_reference.py > docs/reference.md
 	$(BIN)/python tools/make_samples.py
+
+screenshots: .venv/installed .venv/peers
+	PYTHONPATH=tests:tools $(BIN)/python tools/make_screenshots.py
 
 .venv/tools:
 	$(PYTHON) -m venv .venv

@@ -52,7 +52,7 @@ def assert_dissected_alike(capture, path):
         theirs = {name[7:]: texts for name, texts in packet.items() if name.startswith("bustap.")}
         if "value" in theirs:
             theirs["value"] = [day for text in theirs["value"] for day in (text.split("/") if "-" in text else [text])]
-        ours = flattened("", frame.to_dict(), {})
+        ours = flattened("", frame.to_dict() | {"error": ""}, {})
         assert {name: len(texts) for name, texts in theirs.items()} == {
             name: len(values) for name, values in ours.items()
         }, frame

@@ -108,6 +108,11 @@ def test_c104_interrogates_hears_events_and_commands_past_the_wrap(tmp_path):
         connection.on_receive_raw(count)
         time.sleep(0.3)
         client.start()
+        wait_for(lambda: connection.is_connected)
+        time.sleep(0.5)
+        # Now and then c104 connects and forgets its STARTDT.
+        if connection.is_muted:
+            connection.unmute()
         wait_for(lambda: connection.state == c104.ConnectionState.OPEN)
         assert connection.interrogation(7)
         wait_for(lambda: (level.value, pump.value) == (0.5, True))

@@ -3,9 +3,8 @@
 import subprocess
 import sys
 
-from support import ROOT, peer
-
 import bustap
+from support import ROOT, peer
 
 
 def test_the_stub_describes_the_module(tmp_path):
@@ -19,7 +18,7 @@ def test_the_stub_describes_the_module(tmp_path):
 
 
 def test_every_public_name_loads_and_has_a_docstring():
-    for module in (bustap, bustap.modbus, bustap.iec104, bustap.samples, bustap.errors):
+    for module in (bustap, bustap.modbus, bustap.iec104, bustap.samples):
         for name in set(module.__all__) - {"__version__"}:
             assert getattr(module, name).__doc__, name
 

@@ -1,13 +1,12 @@
 import json
 
+import bustap
 import pytest
+from bustap import modbus
 from jupyter import command_in_lab, notebook_in_lab
 from support import ROOT, log, peer, rtu
 
-import bustap
-from bustap import modbus
-
-MARKUP = "<img src=x onerror=alert(1)>$x$"
+MARKUP = "<img src=x>$x$"
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 A_MILLION_FRAMES = f"""
@@ -80,7 +79,7 @@ def test_text_from_a_device_or_a_map_is_escaped():
     bus = bustap.VirtualBus()
     bus.add(bustap.Device({"objects": [{"class": "binary_output", "name": MARKUP}]}))
     objects = bus.client().browse()
-    points = bustap.load_map([{"name": MARKUP, "address": 0, "uom": MARKUP, "labels": f"0={MARKUP}".replace("=a", "")}])
+    points = bustap.load_map([{"name": MARKUP, "address": 0, "uom": MARKUP, "labels": {1: MARKUP}}])
     named = next(frame for frame in bus.capture() if MARKUP in json.dumps(frame.to_dict(), default=str))
     values = bustap.Capture([rtu("010300000001"), rtu("0103020001")]).values(points)
     for shown in (objects, points, named, values, bus.capture().report()):

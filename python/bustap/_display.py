@@ -12,6 +12,7 @@ from bustap import _core, _report_layout
 from bustap._fields import Fields
 
 _ROWS_OPEN = 30
+_UNWRAPPED = 48
 
 
 @cache
@@ -30,7 +31,8 @@ def _styled(body: str) -> str:
 
 def _cell(value: Any) -> str:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return f'<td class="number">{value}</td>' if is_number else f"<td>{_text(value)}</td>"
+    kind = ' class="number"' if is_number else ' class="long"' if len(str(value)) > _UNWRAPPED else ""
+    return f"<td{kind}>{_text(value)}</td>"
 
 
 def _table(rows: Sequence[Mapping[str, Any]], levels: Sequence[int] = ()) -> str:
@@ -70,7 +72,7 @@ def capture_html(title: str, ends: Iterable[Iterable[_core.Frame]]) -> str:
 def frame_html(frame: _core.Frame) -> str:
     _, _, kind, info, level = frame._summary()
     lines = "".join(
-        f'<tr><td style="padding-left:{0.5 + depth * 1.2}em">{_text(name)}</td><td>{_text(value)}</td>'
+        f'<tr><td style="padding-left:{0.5 + depth * 1.2}em">{_text(name)}</td>{_cell(value)}'
         f'<td class="bytes">{frame.raw[start:end][:8].hex(" ")}{" …" * (end - start > 8)}</td></tr>'
         for depth, name, value, start, end in frame._tree()
     )

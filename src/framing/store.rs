@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Frame, Line, MAX_NOISE, Meta, Route};
+use super::{Frame, Line, Meta, Route};
 
 /// A connection's end, as its first FIN or RST shows it.
 #[derive(Debug, Clone)]
@@ -89,10 +89,6 @@ impl Frames {
         self.numbered += 1;
         meta.number = self.numbered;
         self.keep(meta, raw);
-    }
-
-    pub(crate) fn push_noise(&mut self, meta: &Meta, bytes: &[u8]) {
-        bytes.chunks(MAX_NOISE).for_each(|row| self.push(meta.clone(), row));
     }
 
     /// Adds a row that keeps its number.

@@ -81,10 +81,6 @@ impl Notes {
         self.0 == 0
     }
 
-    pub fn among(self, others: Notes) -> Self {
-        Self(self.0 & others.0)
-    }
-
     pub fn iter(self) -> impl Iterator<Item = Note> {
         Note::ALL.iter().copied().take((32 - self.0.leading_zeros()) as usize).filter(move |note| self.has(*note))
     }

@@ -103,6 +103,7 @@ pub fn tables(py: Python<'_>) -> Object<'_> {
         .with("fields", keys(Key::FRAME))
         .with("nested_fields", keys(Key::NESTED))
         .with("notes", Note::ALL.iter().map(|note| row([note.code().into(), note.meaning().into()])).collect::<Value>())
+        .with("findings", crate::analysis::report::findings::listing())
         .with(
             "functions",
             FUNCTIONS

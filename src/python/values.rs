@@ -15,6 +15,8 @@ use crate::protocol::{Record, Value};
 
 const WIDE_ROWS_AT_A_TIME: usize = 1000;
 
+type Samples = Vec<(i64, f64)>;
+
 #[pyclass(name = "Values", module = "bustap._core")]
 pub struct PyValues(Values);
 
@@ -52,7 +54,7 @@ impl PyValues {
     }
 
     /// Each point's name, unit, times and numbers.
-    fn series(&self) -> Vec<(String, String, Vec<(i64, f64)>)> {
+    fn series(&self) -> Vec<(String, String, Samples)> {
         let columns = WideColumns::of(&self.0);
         let mut series: Vec<_> = columns.names.iter().map(|name| (name.clone(), String::new(), Vec::new())).collect();
         self.0.rows(0..self.0.blocks.len(), |row| {

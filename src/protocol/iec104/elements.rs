@@ -72,7 +72,7 @@ const SELECT: BitField = flag(Key::Select, 0x80);
 const ELAPSED_INVALID: BitField = flag(Key::ElapsedInvalid, 8);
 const FILE_ERROR: BitField = number(Key::FileError, 0xf0);
 /// Milliseconds, minute, hour, day, month and year.
-const TIME_MASK: u64 = 0x7f_0f_1f_1f_3f_ffff;
+const TIME_MASK: u64 = 0x7f_0f_1f_1f_3f_ff_ff;
 
 macro_rules! elements {
     ($($name:ident $size:literal $quality:tt [$($field:expr),*])+) => {

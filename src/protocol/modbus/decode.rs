@@ -196,7 +196,7 @@ fn rarer_part<V: Visitor>(walk: &mut Walk<'_, '_, V>, part: &Part, state: &mut S
             walk.visitor.field(Key::Values, at, Datum::Bits(bytes, count));
             walk.notes.add_if(asked != fitting, Note::CountMismatch);
             walk.notes.add_if(count == 0 || count > max.into(), Note::OutOfRange);
-            walk.notes.add_if(count % 8 != 0 && bytes[count / 8] >> (count % 8) != 0, Note::ReservedBits);
+            walk.notes.add_if(!count.is_multiple_of(8) && bytes[count / 8] >> (count % 8) != 0, Note::ReservedBits);
         }
         Part::Bytes => {
             let (bytes, at) = walk.take_rest();
