@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// UTF-16, if `sample` has its mark, or a zero beside nearly every character.
@@ -27,11 +28,30 @@ pub fn is_binary(sample: &[u8]) -> bool {
     sample.iter().filter(is_control).count() * 40 > sample.len()
 }
 
-/// A whole file's text, and the name of its encoding.
-pub fn decode(bytes: &[u8]) -> (Cow<'_, str>, &'static str) {
-    let encoding = utf16(bytes).unwrap_or(if std::str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 });
-    let (text, used, _) = encoding.decode(bytes);
-    (text, used.name())
+/// The encoding of text that is not sound UTF-8.
+fn likeliest_encoding(bytes: &[u8]) -> &'static Encoding {
+    let sample = &bytes[..bytes.len().min(1 << 20)];
+    let (sound, broken) = sample.utf8_chunks().fold((0, 0), |(sound, broken), chunk| {
+        (sound + chunk.valid().chars().filter(|c| !c.is_ascii()).count(), broken + chunk.invalid().len())
+    });
+    if sound > 2 * broken {
+        return UTF_8;
+    }
+    // Western text has its accents one at a time, and too few for the detector to tell Spanish from Polish.
+    let in_pairs = sample.windows(2).filter(|pair| !pair[0].is_ascii() && !pair[1].is_ascii()).count();
+    if in_pairs < 4 || in_pairs * 3 < sample.iter().filter(|byte| !byte.is_ascii()).count() {
+        return WINDOWS_1252;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(sample, sample.len() == bytes.len());
+    detector.guess(None, Utf8Detection::Deny)
+}
+
+/// A whole file's text, and the name of its encoding if that is a guess.
+pub fn decode(bytes: &[u8]) -> (Cow<'_, str>, Option<&'static str>) {
+    let known = utf16(bytes).or_else(|| std::str::from_utf8(bytes).ok().map(|_| UTF_8));
+    let (text, used, _) = known.unwrap_or_else(|| likeliest_encoding(bytes)).decode(bytes);
+    (text, known.is_none().then(|| used.name()))
 }
 
 /// Escapes whatever a terminal would act on.

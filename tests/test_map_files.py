@@ -33,6 +33,26 @@ def test_encodings_separators_titles_and_empty_rows(encoding, separator, mark):
     assert brief(bustap.load_map(text.encode(encoding))) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gbk", ["电网电压", "有功功率", "累计发电量"]),
+        ("cp1251", ["Напряжение сети", "Активная мощность", "Частота"]),
+        ("cp932", ["系統電圧", "有効電力の合計", "インバータ温度"]),
+        ("cp1252", ["Año", "Señal", "Tensão e direção"]),
+    ],
+)
+def test_a_code_page_is_recognised_and_said(encoding, names):
+    text = "name,address\n" + "".join(f"{name},{address}\n" for address, name in enumerate(names))
+    points = bustap.load_map(text.encode(encoding))
+    assert [point.name for point in points] == names and "was read as" in points.notes[0]
+
+
+def test_one_stray_byte_does_not_spoil_utf8():
+    points = bustap.load_map("name,address\nTensión de línea,1.1E+01\nEnergía,2\n".encode() + b"\xff,3\n")
+    assert [(point.name, point.address) for point in points[:2]] == [("Tensión de línea", 11), ("Energía", 2)]
+
+
 @pytest.mark.parametrize("extension", ["xlsx", "ods", "xls"])
 def test_workbooks_with_other_sheets(tmp_path, extension):
     path, sheets = (

@@ -67,7 +67,7 @@ impl Marks {
     }
 }
 
-/// A whole number: decimal, perhaps grouped or with `.0`, or marked as hex or binary.
+/// A whole number: decimal, perhaps grouped, with `.0` or with an exponent, or marked as hex or binary.
 pub fn whole(cell: &str) -> Option<i128> {
     static GROUPED: LazyLock<Regex> = LazyLock::new(|| pattern(r"^[-+]?[1-9][0-9]{0,2}([.,'’\s][0-9]{3})+$"));
     let text = cell.trim().to_lowercase().replace('−', "-");
@@ -76,6 +76,10 @@ pub fn whole(cell: &str) -> Option<i128> {
     match hex {
         Some(digits) => i128::from_str_radix(digits.trim(), 16).ok(),
         None if GROUPED.is_match(&text) => text.replace(|c: char| !c.is_ascii_digit() && c != '-', "").parse().ok(),
+        None if text.contains("e+") => {
+            let number = text.replace(',', ".").parse::<f64>().ok();
+            number.filter(|number| number.fract() == 0.0 && number.abs() < 1e15).map(|number| number as i128)
+        }
         None => {
             let bare = text
                 .split_once(['.', ','])

@@ -65,13 +65,11 @@ pub fn sheets(bytes: &[u8], findings: &mut Findings) -> Result<Vec<Sheet>, Strin
     if workbook::is_one(bytes) {
         return workbook::sheets(bytes);
     }
-    let (text, encoding) = text::decode(bytes);
+    let (text, guess) = text::decode(bytes);
     if text::is_binary(text.as_bytes()) {
         return Err("not a map: it is neither text nor a spreadsheet".to_owned());
     }
-    if encoding == "windows-1252" {
-        findings.remarks.push("the text is not UTF-8, and was read as Windows-1252".to_owned());
-    }
+    findings.remarks.extend(guess.map(|guess| format!("the text is not sound UTF-8, and was read as {guess}")));
     if home_assistant::is_one(&text) {
         return home_assistant::sheet(&text, findings).map(|sheet| vec![sheet]);
     }

@@ -134,8 +134,11 @@ struct Builder {
 
 impl Builder {
     fn set(&self, object: &mut Object, spec: &PropertySpec, value: &Value) -> Checked<()> {
-        let size =
-            if spec.text_size > 0 { format!(" of at most {} characters", spec.text_size - 1) } else { String::new() };
+        let size = if spec.text_size > 0 {
+            format!(" of at most {} Latin-1 characters", spec.text_size - 1)
+        } else {
+            String::new()
+        };
         let (data_type, value) = conform(spec, value)
             .ok_or_else(|| format!("{} is a {}{size}, and cannot be {value}", spec.name, spec.data_type))?;
         let services = Some(self.services | if spec.writable { WRITE_SERVICE } else { 0 });
