@@ -479,7 +479,7 @@ local POINTS = {
 
 -- Bytes and bits, by arithmetic: no bit operator or library exists in every Lua that Wireshark has used.
 
-local floor, byte, char, format, concat = math.floor, string.byte, string.char, string.format, table.concat
+local floor, byte, char, sub, format, concat = math.floor, string.byte, string.char, string.sub, string.format, table.concat
 
 local POWERS = {}
 for exponent = 0, 64 do POWERS[exponent] = 2.0 ^ exponent end
@@ -1032,12 +1032,13 @@ end
 
 -- Walks the unit and the PDU of a row.
 local function walk_modbus(walk, row)
-  walk:number("unit", 1)
+  local unit = walk:number("unit", 1)
   local pdu, request, is_answer = walk.bytes:sub(walk.at + 1, walk.limit), row.request or {}, row.kind ~= "request"
   local at, code = walk:take("function", 1), byte(pdu)
   local is_exception = row.kind == "exception"
   local as_printed = is_exception and (code == 230 and request.code == 103 or code == 231 and request.code == 104)
-  local layout = is_exception and EXCEPTION or layout_for(pdu, is_answer and "response" or "request", row.is_opaque)
+  local is_opaque = is_answer and (request.is_opaque or not row.request and unit ~= 0)
+  local layout = is_exception and EXCEPTION or layout_for(pdu, is_answer and "response" or "request", is_opaque)
   code = is_exception and code % 128 + (as_printed and 1 or 0) or code
   local name = (layout ~= RAW or code == 43) and FUNCTIONS[code] and FUNCTIONS[code].name or "Vendor Function"
   walk:add("function", code, at, 1)
@@ -1072,6 +1073,10 @@ local function modbus_summary(seen, kind)
 end
 
 -- Walking an IEC 104 APDU by the table of types.
+
+-- Types that Wireshark 4.0 leaves as raw bytes. For the others, its own Info column stays.
+local IS_RAW_TYPE = {}
+for _, id in ipairs({17, 18, 19, 20, 38, 39, 40, 104, 106, 107, 113, 120, 121, 122, 123, 124, 125, 126, 127}) do IS_RAW_TYPE[id] = true end
 
 local function add_bit_field(walk, field, at)
   local first = floor(field.low / 8)
@@ -1319,19 +1324,75 @@ local function add_iec104_point(walk, station, ioa, number)
   end
 end
 
+-- What the first pass finds out. A row is a number into these columns: a table for each would cost more than all the
+-- rest of a packet list.
+
+local header_of, packet_of, time_of, place_of, size_of, facts_of, request_of, answer_of, unanswered_of, bytes_of
+local row_count
+
+local function forget_rows()
+  header_of, packet_of, time_of, place_of, size_of, facts_of, request_of = {}, {}, {}, {}, {}, {}, {}
+  answer_of, unanswered_of, bytes_of, row_count = {}, {}, {}, 0
+end
+
+local function new_row(pinfo, header, at, size)
+  local row = row_count + 1
+  row_count, header_of[row], packet_of[row], time_of[row], place_of[row], size_of[row] = row, header, pinfo.number, pinfo.rel_ts, at, size
+  facts_of[row], request_of[row], answer_of[row] = false, false, false
+  return row
+end
+
+-- Gives what `make` gives for a key, and keeps it. It starts again when it is large, as traffic need not repeat.
+local function remembering(make)
+  local known, count = {}, 0
+  return function(key)
+    local made = known[key]
+    if made then return made end
+    if count == 4096 then known, count = {}, 0 end
+    made, count = make(key), count + 1
+    known[key] = made
+    return made
+  end
+end
+
+-- A row's framing, kind, notes and duration, from the text that bustap saves them as.
+local header_in = remembering(function(text)
+  local framing, kind, words = text:match("^bustap/1 (%a+) (%a+)([ -~]*)")
+  local header = {framing = framing, kind = kind, notes = {}, duration = tonumber(text:match(" ns=(%d+)") or "0")}
+  for word in (words or ""):gmatch("%S+") do
+    header.is_untimed, header.notes[word] = header.is_untimed or word == "untimed", NOTE_MEANINGS[word] and true
+  end
+  header.is_plain = not next(header.notes) and (framing == "rtu" or framing == "mbap")
+  return header
+end)
+
+local function whole_row(number)
+  local header, request = header_of[number], request_of[number]
+  local row = {number = number, framing = header.framing, kind = header.kind, notes = header.notes, request = request and facts_of[request]}
+  row.packet, row.request_packet, row.answer, row.unanswered = packet_of[number], packet_of[request], answer_of[number], unanswered_of[number]
+  if request and not header.is_untimed and not header_of[request].is_untimed then
+    row.latency = math.max(floor((time_of[number] - time_of[request]) * 1e9 + 0.5) - header_of[request].duration, 0)
+  end
+  return row
+end
+
 -- Pairing answers with requests. It runs once, in the first pass, and looks only backwards, so that every pass agrees.
 
-local function new_request(row, body)
+local function new_facts(body, is_damaged)
   local unit, code = byte(body, 1, 2)
-  local request = {packet = row.packet, time = row.time, duration = row.duration or 0, unit = unit or 0, code = code or 0}
-  request.is_damaged = row.notes.bad_checksum
-  if request.is_damaged or not code then return request end
-  if code <= 6 or code == 15 or code == 16 or code >= 22 and code <= 24 then request.address = code > 0 and big_endian(body, 2, 2) or nil end
-  if request.address and code ~= 24 then request.count = (code == 5 or code == 6 or code == 22) and 1 or big_endian(body, 4, 2) end
-  if shared.maps > 0 and (code == 15 or code == 16) then request.written = body:sub(8) end
-  request.is_opaque = FUNCTIONS[code] and FUNCTIONS[code].extended and not fitting_layout(body:sub(2), "request")
-  return request
+  local facts = {unit = unit or 0, code = code or 0, is_damaged = is_damaged}
+  if is_damaged or not code then return facts end
+  if code <= 6 or code == 15 or code == 16 or code >= 22 and code <= 24 then facts.address = code > 0 and big_endian(body, 2, 2) or nil end
+  if facts.address and code ~= 24 then facts.count = (code == 5 or code == 6 or code == 22) and 1 or big_endian(body, 4, 2) end
+  if shared.maps > 0 and (code == 15 or code == 16) then facts.written = body:sub(8) end
+  facts.is_opaque = FUNCTIONS[code] and FUNCTIONS[code].extended and not fitting_layout(body:sub(2), "request")
+  facts.is_broadcast = unit == 0 and (code == 5 or code == 6 or code == 15 or code == 16 or code >= 21 and code <= 23)
+  facts.silences = body:sub(2, 4) == "\8\0\4"
+  return facts
 end
+
+-- What a request's bytes say. All its repeats share one table.
+local sound_facts = remembering(new_facts)
 
 local function has_function(request, code)
   return code % 128 == request.code or code == 230 and request.code == 103 or code == 231 and request.code == 104
@@ -1341,18 +1402,13 @@ local function is_from_addressee(request, unit)
   return request.unit == unit or unit == 0 and (request.unit == 253 or request.unit == 254) and request.code >= 100
 end
 
-local function pair(row, request, unit)
-  row.request, row.is_opaque = request, request and request.is_opaque or not request and unit ~= 0
-  if not request then return end
-  request.answer = request.answer or row.packet
-  if row.time and request.time then
-    row.latency = math.max((row.time[1] - request.time[1]) * 1e9 + row.time[2] - request.time[2] - request.duration, 0)
-  end
+local function pair(row, request)
+  request_of[row], answer_of[request] = request, answer_of[request] or packet_of[row]
 end
 
 -- For a line that did not come with its directions.
 local function guess_kind(line, body)
-  local unit, code, pdu, latest = byte(body, 1), byte(body, 2), body:sub(2), line.latest
+  local unit, code, pdu, latest = byte(body, 1), byte(body, 2), body:sub(2), facts_of[line.latest]
   if code >= 128 then return "exception" end
   local as_request, as_response = fitting_layout(pdu, "request"), fitting_layout(pdu, "response")
   local is_awaited = latest and line.is_open and is_from_addressee(latest, unit) and has_function(latest, code)
@@ -1363,54 +1419,49 @@ local function guess_kind(line, body)
   return as_response and (code < 100 and not as_request or code >= 100 and unit == 0) and "response" or "request"
 end
 
-local function pair_on_line(line, row, body)
-  local unit, code, latest, notes = byte(body, 1) or 0, byte(body, 2) or 0, line.latest, row.notes
-  if row.kind == "request" then
+-- The frame ends in a checksum of `checksum_size` bytes.
+local function pair_on_line(line, row, frame, checksum_size)
+  local header, latest = header_of[row], facts_of[line.latest]
+  local notes = header.notes
+  if header.kind == "request" then
     if notes.echo then return end
     if line.is_open and not latest.is_damaged and not line.in_doubt then
-      row.unanswered, line.overdue[latest.unit] = latest.packet, latest
+      unanswered_of[row], line.overdue[latest.unit] = packet_of[line.latest], line.latest
     end
-    local is_write = code == 5 or code == 6 or code == 15 or code == 16 or code == 21 or code == 22 or code == 23
-    line.latest, line.body, line.in_doubt = new_request(row, body), body, false
-    line.is_open = not (unit == 0 and is_write and not line.has_unit_0 or body:sub(2, 4) == "\8\0\4")
-    row.own = line.latest
+    local body = sub(frame, 1, -1 - checksum_size)
+    local facts = notes.bad_checksum and new_facts(body, true) or sound_facts(body)
+    facts_of[row], line.latest, line.body, line.in_doubt = facts, row, body, false
+    line.is_open = not (facts.is_broadcast and not line.has_unit_0 or facts.silences)
     return
   end
-  local is_expected = latest and is_from_addressee(latest, unit) and has_function(latest, code)
-  local is_close = line.is_open and (notes.bad_checksum or notes.other_unit or latest.is_damaged and (latest.unit == unit or has_function(latest, code)))
-  local is_again = notes.duplicate or is_expected and latest.unit >= 253
-  if notes.late then return pair(row, line.overdue[unit], unit) end
-  pair(row, (is_expected and line.is_open or is_close or is_again) and latest or nil, unit)
-  line.is_open = line.is_open and not row.request
-  line.has_unit_0 = line.has_unit_0 or row.request and latest.unit == 0
+  local unit, code = byte(frame, 1, 2)
+  unit, code = unit or 0, code or 0
+  if notes.late then return line.overdue[unit] and pair(row, line.overdue[unit]) end
+  if not latest then return end
+  local is_expected = is_from_addressee(latest, unit) and has_function(latest, code)
+  local is_close = notes.bad_checksum or notes.other_unit or latest.is_damaged and (latest.unit == unit or has_function(latest, code))
+  if line.is_open and (is_expected or is_close) or notes.duplicate or is_expected and latest.unit >= 253 then
+    pair(row, line.latest)
+    line.is_open, line.has_unit_0 = false, line.has_unit_0 or latest.unit == 0
+  end
 end
 
 local function pair_by_transaction(open, row, frame)
-  local transaction, body = big_endian(frame, 0, 2) or 0, frame:sub(7)
+  local high, low, _, _, _, _, _, code = byte(frame, 1, 8)
+  local transaction = (high or 0) * 256 + (low or 0)
   local request = open[transaction]
-  if row.kind == "request" then
-    row.unanswered, row.own = request and request.packet, new_request(row, body)
-    open[transaction] = row.own
-  elseif request and has_function(request, byte(body, 2) or 0) then
+  if header_of[row].kind == "request" then
+    facts_of[row], open[transaction] = sound_facts(sub(frame, 7)), row
+    if request then unanswered_of[row] = packet_of[request] end
+  elseif request and has_function(facts_of[request], code or 0) then
     open[transaction] = nil
-    pair(row, request, byte(body))
-  else
-    pair(row, nil, byte(body))
+    pair(row, request)
   end
 end
 
--- Finding a packet's rows. Each has its framing, kind and notes, and either its place in the packet or its own bytes.
+-- The rows in a packet of a serial capture.
 
-local EXPORTED_PDU, FIRST_USER_LINK = 155, 45
 local MAX_RTU = 264
-
-local function kind_of(is_request, code)
-  return is_request and "request" or (code or 0) >= 128 and "exception" or "response"
-end
-
-local function kind_of_apdu(frame)
-  return ({"I", "S", "I", "U"})[(byte(frame, 3) or 0) % 4 + 1]
-end
 
 local function ascii_body(frame)
   local digits = frame:match("^:(%x+)%s*$")
@@ -1418,32 +1469,42 @@ local function ascii_body(frame)
   return (digits:gsub("..", function(two) return char(tonumber(two, 16)) end))
 end
 
--- A row that bustap saved in link type 252, or another program's RTU frame there.
-local function exported_row(bytes, state, stamp)
-  local at, tags = 0, {}
+-- Where the frame begins in link type 252, with bustap's header, or with another program's name for the dissector.
+local function exported_header(bytes)
+  local _, last = bytes:find("\0\36\0", 1, true)
+  local at = last and last + 1 + (byte(bytes, last + 1) or 0)
+  local header = at and at + 4 < #bytes and header_in(sub(bytes, last + 2, at))
+  if header and header.framing then return at + 4, header end
+  local name
+  at = 0
   repeat
     local tag, length = big_endian(bytes, at, 2), big_endian(bytes, at + 2, 2)
     if not length or at + 4 + length >= #bytes then return nil end
-    tags[tag], at = bytes:sub(at + 5, at + 4 + length), at + 4 + length
+    name, at = tag == 12 and sub(bytes, at + 5, at + 9) or name, at + 4 + length
   until tag == 0
-  local frame, row = bytes:sub(at + 1), stamp({at = at, size = #bytes - at, notes = {}})
-  local framing, kind, words = (tags[36] or ""):match("^bustap/1 (%a+) (%a+)([ -~]*)")
-  if not framing and ((tags[12] or ""):sub(1, 5) ~= "mbrtu" or #frame < 4) then return nil end
-  for word in (words or ""):gmatch("%S+") do
-    row.notes[word] = NOTE_MEANINGS[word] and true
-    row.duration = row.duration or tonumber(word:match("^ns=(%d+)$") or "")
-    row.time = word ~= "untimed" and row.time or nil
-  end
-  row.framing, row.kind = framing or "rtu", kind or guess_kind(state.line, frame:sub(1, -3))
-  row.notes.bad_checksum = row.notes.bad_checksum or not framing and not has_right_crc(frame) or nil
-  if row.framing == "mbap" then
-    pair_by_transaction(state.open, row, frame)
-  elseif row.framing == "rtu" or row.framing == "ascii" then
-    pair_on_line(state.line, row, row.framing == "rtu" and frame:sub(1, -3) or (ascii_body(frame) or ""):sub(1, -2))
-  elseif #frame >= 4 then
+  if name == "mbrtu" and #bytes - at >= 4 then return at end
+end
+
+local function add_rtu_row(state, pinfo, frame, at)
+  local body = sub(frame, 1, -3)
+  local header = header_in("bustap/1 rtu " .. guess_kind(state.line, body) .. (has_right_crc(frame) and "" or " bad_checksum"))
+  pair_on_line(state.line, new_row(pinfo, header, at, #frame), frame, 2)
+end
+
+-- A row that bustap saved in link type 252, or another program's RTU frame there.
+local function add_exported_row(bytes, state, pinfo)
+  local at, header = exported_header(bytes)
+  if not header then return at and add_rtu_row(state, pinfo, sub(bytes, at + 1), at) end
+  local framing, row = header.framing, new_row(pinfo, header, at, #bytes - at)
+  if framing == "rtu" then
+    pair_on_line(state.line, row, sub(bytes, at + 1), 2)
+  elseif framing == "ascii" then
+    pair_on_line(state.line, row, ascii_body(sub(bytes, at + 1)) or "", 1)
+  elseif framing == "mbap" then
+    pair_by_transaction(state.open, row, sub(bytes, at + 1))
+  elseif #bytes - at >= 4 then
     state.line.in_doubt = true
   end
-  return row
 end
 
 -- The lengths that the rules give an RTU frame that begins with `bytes`.
@@ -1470,16 +1531,13 @@ local function intact_length(bytes, at, may_be_open)
 end
 
 -- Link type 147 is a line's bytes, cut anywhere. What a packet leaves unfinished is carried over to the next.
-local function raw_line_rows(packet, state, stamp)
-  local carried, rows = state.carried, {}
+local function add_line_rows(packet, state, pinfo)
+  local carried, before = state.carried, row_count
   local bytes, at, done = carried .. packet, 0, 0
   local function add(from, size, framing)
-    local row = stamp({framing = framing, kind = "noise", notes = {}, at = from - #carried, size = size})
-    local frame = bytes:sub(from + 1, from + size)
-    row.bytes, rows[#rows + 1] = row.at < 0 and frame or nil, row
-    if framing == "none" then return end
-    row.kind, row.notes.bad_checksum = guess_kind(state.line, frame:sub(1, -3)), not has_right_crc(frame) or nil
-    pair_on_line(state.line, row, frame:sub(1, -3))
+    local frame, place = bytes:sub(from + 1, from + size), from - #carried
+    if framing == "rtu" then add_rtu_row(state, pinfo, frame, place) else new_row(pinfo, header_in("bustap/1 none noise"), place, size) end
+    if place < 0 then bytes_of[row_count] = frame end
   end
   while at + 4 <= #bytes do
     local length = intact_length(bytes, at, at == done or at == #carried)
@@ -1491,16 +1549,83 @@ local function raw_line_rows(packet, state, stamp)
     at = math.max(at + 1, done)
   end
   state.carried = bytes:sub(math.max(done, #bytes - MAX_RTU) + 1)
-  for _, length in ipairs(#rows == 0 and state.line.latest and rtu_lengths(packet) or {}) do
-    if length == #packet and #carried == 0 and #rows == 0 then
+  for _, length in ipairs(row_count == before and state.line.latest > 0 and rtu_lengths(packet) or {}) do
+    if length == #packet and #carried == 0 and row_count == before then
       add(0, length, "rtu")
       state.carried = ""
     end
   end
-  return rows
 end
 
--- The dissector. It runs after Wireshark's own, whose reassembly it uses and whose fields it leaves in place.
+-- By Wireshark's own numbers for link types 252 and 147.
+local SERIAL_LINKS = {[155] = add_exported_row, [45] = add_line_rows}
+
+-- For a packet list, nobody looks at the tree, and a poll is the same frames again and again. These give the summary of
+-- a frame that is certainly sound, with no walk.
+
+local SHOWN_WORDS = 10
+local WORD_TEXTS = setmetatable({}, {__index = function(texts, word)
+  texts[word] = format("%d", word)
+  return texts[word]
+end})
+
+local texts = {}
+
+local function with_words(title, frame, at, count)
+  texts[0] = title
+  for index = 1, count > SHOWN_WORDS and SHOWN_WORDS or count do
+    local high, low = byte(frame, at + 2 * index - 1, at + 2 * index)
+    texts[index] = WORD_TEXTS[high * 256 + low]
+  end
+  if count <= SHOWN_WORDS then return concat(texts, " ", 0, count) end
+  return format("%s ... (%d in all)", concat(texts, " ", 0, SHOWN_WORDS), count)
+end
+
+local function is_sound_apdu(frame)
+  local _, _, control, _, _, _, type_id, qualifier = byte(frame, 1, 8)
+  if not qualifier then return #frame == 6 and (control == 1 or CONTROLS[control]) end
+  local known, count, size = TYPES[type_id], qualifier % 128, 0
+  if not known or IS_RAW_TYPE[type_id] or control % 2 == 1 then return false end
+  for _, element in ipairs(known.elements) do size = size + element.size end
+  return #frame == 12 + count * size + (qualifier >= 128 and 3 or 3 * count)
+end
+
+-- Those of the row's request, if nothing is known to be unusual about the row.
+local function plain_facts(row)
+  return header_of[row].is_plain and not unanswered_of[row] and facts_of[request_of[row] or row]
+end
+
+-- Unless it `is_shown`, Wireshark's own summary will stay, and this one may be empty.
+local function known_summary(row, frame, is_shown)
+  local framing = header_of[row].framing
+  if framing == "apci" then return not is_shown and is_sound_apdu(frame) and "" end
+  local facts, at = plain_facts(row), framing == "rtu" and 0 or 6
+  if not facts or not facts.summary then return nil end
+  if at > 0 then
+    local high, low, zero, length = byte(frame, 3, 6)
+    if length ~= #frame - 6 or high + low + zero > 0 then return nil end
+  end
+  if not request_of[row] then return facts.summary end
+  local unit, code, size = byte(frame, at + 1, at + 3)
+  if facts.reply_title and unit == facts.unit and code == facts.code and size == 2 * facts.count then
+    return #frame == size + (at == 0 and 5 or 9) and (is_shown and with_words(facts.reply_title, frame, at + 3, facts.count) or "")
+  end
+  return facts.reply == sub(frame, at + 1) and facts.reply_summary
+end
+
+-- Keeps the summary of a standard frame that a walk has found nothing wrong with.
+local function remember_summary(row, frame, summary)
+  local facts, at = row.kind ~= "exception" and plain_facts(row.number), row.framing == "rtu" and 0 or 6
+  if not facts or facts.code >= 100 then return end
+  if row.kind == "request" then
+    facts.summary = summary
+    facts.reply_title = (facts.code == 3 or facts.code == 4) and summary:gsub(" request: ", " response: ", 1) .. ":"
+  else
+    facts.reply, facts.reply_summary = sub(frame, at + 1), summary
+  end
+end
+
+-- The protocol, and a row's tree.
 
 if #POINTS > 0 then register_points() end
 if not is_first_copy then return end
@@ -1521,60 +1646,6 @@ local PROBLEMS = {
 }
 protocol.experts = {PROBLEMS.checksum, PROBLEMS.malformed, PROBLEMS.exception, PROBLEMS.unanswered, PROBLEMS.noise}
 
-local link_type, packet_time = Field.new("frame.encap_type"), Field.new("frame.time_epoch")
-local mbap_starts, apci_lengths = Field.new("mbtcp.trans_id"), Field.new("iec60870_104.apdulen")
-
--- Types that Wireshark 4.0 leaves as raw bytes. For the others, its own Info column stays.
-local IS_RAW_TYPE = {}
-for _, id in ipairs({17, 18, 19, 20, 38, 39, 40, 104, 106, 107, 113, 120, 121, 122, 123, 124, 125, 126, 127}) do IS_RAW_TYPE[id] = true end
-
-local state, rows_by_packet
-
-function protocol.init()
-  state, rows_by_packet = {line = {overdue = {}}, open = {}, carried = "", connections = {}, rows = 0}, {}
-end
-
-local function stamper(pinfo)
-  local time = packet_time()
-  time = time and time.value
-  return function(row)
-    state.rows = state.rows + 1
-    row.packet, row.number, row.time = pinfo.number, state.rows, time and {time.secs, time.nsecs}
-    return row
-  end
-end
-
--- The frames that Wireshark found in a TCP or UDP packet, each with the buffer that it put together.
-local function network_places()
-  local places = {}
-  local function add(found, framing, at, length_at, size, header)
-    local tvb = found.source
-    if at >= 0 and at + length_at + size <= tvb:len() then
-      local length = math.min(tvb(at + length_at, size):uint() + header, tvb:len() - at)
-      places[#places + 1] = {framing = framing, tvb = tvb, at = at, size = length}
-    end
-  end
-  for _, found in ipairs({mbap_starts()}) do add(found, "mbap", found.offset, 4, 2, 6) end
-  for _, found in ipairs({apci_lengths()}) do add(found, "apci", found.offset - 1, 1, 1, 2) end
-  return places
-end
-
-local function network_row(place, pinfo, stamp)
-  local frame, row = place.tvb:raw(place.at, place.size), stamp({framing = place.framing, notes = {}})
-  if place.framing == "apci" then
-    row.kind = kind_of_apdu(frame)
-    return row
-  end
-  local from, to = tostring(pinfo.src) .. " " .. pinfo.src_port, tostring(pinfo.dst) .. " " .. pinfo.dst_port
-  -- A server's port is the lower one, unless one of them is Modbus's own.
-  local is_request = pinfo.dst_port == 502 or pinfo.src_port ~= 502 and pinfo.dst_port < pinfo.src_port
-  local connection = is_request and from .. ">" .. to or to .. ">" .. from
-  state.connections[connection] = state.connections[connection] or {}
-  row.kind = kind_of(is_request, byte(frame, 8))
-  pair_by_transaction(state.connections[connection], row, frame)
-  return row
-end
-
 local function walk_row(walk, row)
   if row.framing == "apci" then return walk_apdu(walk, add_iec104_point) end
   if row.framing == "mbap" then
@@ -1591,18 +1662,18 @@ local function walk_row(walk, row)
   end
 end
 
-local function add_verdict(walk, row, failure)
-  local tree, notes, codes = walk.tree, walk.notes, {}
+local function add_verdict(walk, row, failure, tree)
+  local notes, codes, latency = walk.notes, {}, walk.tree and row.latency
   for code in pairs(row.notes) do notes[code] = true end
   if walk.checksum_at then
     walk:add_bytes("checksum", walk.checksum_at, #walk.bytes - walk.checksum_at)
     walk:add("checksum_ok", not (notes.bad_checksum or notes.crc_swapped))
     if not walk.seen.checksum_ok then tree:add_proto_expert_info(PROBLEMS.checksum) end
   end
-  if row.request then walk:add("request_frame", row.request.packet) end
-  if row.latency then walk:add("latency_ns", Int64.new(row.latency), nil, nil, format("%.3f ms", row.latency / 1e6)) end
+  if row.request then walk:add("request_frame", row.request_packet) end
+  if latency then walk:add("latency_ns", Int64.new(latency), nil, nil, format("%.3f ms", latency / 1e6)) end
   -- One pass cannot know what is still to come, so only the window, which always makes two, has this link.
-  if row.own and row.own.answer and gui_enabled() then walk:add("response_frame", row.own.answer) end
+  if row.answer and gui_enabled() then walk:add("response_frame", row.answer) end
   if row.unanswered then tree:add_proto_expert_info(PROBLEMS.unanswered, format("The request in frame %d got no answer", row.unanswered)) end
   if row.kind == "exception" then tree:add_proto_expert_info(PROBLEMS.exception, "Exception: " .. (walk.seen.exception_name or "cut short")) end
   if failure then
@@ -1611,63 +1682,139 @@ local function add_verdict(walk, row, failure)
     tree:add_proto_expert_info(PROBLEMS.malformed, failure)
   end
   for _, note in ipairs(next(notes) and NOTES or {}) do
-    if notes[note[1]] then codes[#codes + 1] = walk:add("notes", note[1], nil, nil, note[2]) and note[1] end
+    if notes[note[1]] then
+      walk:add("notes", note[1], nil, nil, note[2])
+      codes[#codes + 1] = note[1]
+    end
   end
   return #codes > 0 and " [" .. concat(codes, ", ") .. "]" or ""
 end
 
--- Adds a row's tree. Returns its summary, and whether Wireshark's own says less.
-local function add_row(row, tvb, at, size, root)
-  local tree, bytes = root:add(protocol, tvb(at, size)), tvb:raw(at, size)
-  tree:add(FIELDS.raw, tvb(at, size)):set_hidden()
+local function new_tree(row, range, root)
+  local tree = root:add(protocol, range)
+  tree:add(FIELDS.raw, range):set_hidden()
   tree:add(FIELDS.number, row.number):set_hidden()
   tree:add(FIELDS.packet, row.packet):set_hidden()
-  local body = row.framing == "ascii" and ascii_body(bytes)
+  return tree
+end
+
+-- Adds a row's expert info, and its tree if that is wanted. Returns its summary, and whether Wireshark's own says less.
+local function add_row(row, bytes, tvb, at, root, has_tree)
+  local tree, body = has_tree and new_tree(row, tvb(at, #bytes), root), row.framing == "ascii" and ascii_body(bytes)
   local walk = body and new_walk(body, ByteArray.new(hex(body)):tvb("ASCII frame"), 0, tree) or new_walk(bytes, tvb, at, tree)
   local is_noise = row.kind == "noise" or row.framing == "ascii" and not body
   walk:add("protocol", is_noise and "noise" or row.framing == "apci" and "iec104" or "modbus")
   if is_noise then
-    tree:add_proto_expert_info(PROBLEMS.noise)
+    (tree or root):add_proto_expert_info(PROBLEMS.noise)
     return "Noise: " .. hex(bytes:sub(1, 16), " ") .. (#bytes > 16 and format(" ... (%d bytes)", #bytes) or ""), true
   end
   walk:add("framing", row.framing)
   walk:add("kind", row.kind)
   local ok, failure = pcall(walk_row, walk, row)
   if not ok and type(failure) ~= "table" then error(failure, 0) end
-  local notes, seen = add_verdict(walk, row, not ok and failure.text), walk.seen
+  local notes, seen = add_verdict(walk, row, not ok and failure.text, tree or root), walk.seen
   local summary = (row.framing == "apci" and iec104_summary or modbus_summary)(seen, row.kind)
   if walk.points then summary = summary:gsub("^([^:]*:[^:]*):.*", "%1") .. ": " .. some_of(walk.points, 6, ", ") end
-  tree:set_text("bustap, " .. summary)
+  if tree then tree:set_text("bustap, " .. summary) elseif notes == "" then remember_summary(row, bytes, summary) end
   local is_extended = seen["function"] and seen["function"] >= 100 and seen["function"] <= 104
   return summary .. notes, walk.points or is_extended or IS_RAW_TYPE[seen.type_id or 0]
 end
 
-function protocol.dissector(tvb, pinfo, root)
-  local link = link_type()
-  link = link and link.value
-  local rows, is_serial = rows_by_packet[pinfo.number], link == EXPORTED_PDU or link == FIRST_USER_LINK
-  local places = not is_serial and network_places()
-  if not rows and (is_serial and tvb:len() > 0 or places and #places > 0) then
-    local stamp = stamper(pinfo)
-    rows = link == FIRST_USER_LINK and raw_line_rows(tvb:raw(), state, stamp) or {is_serial and exported_row(tvb:raw(), state, stamp) or nil}
-    for index, place in ipairs(places or {}) do rows[index] = network_row(place, pinfo, stamp) end
-    rows_by_packet[pinfo.number] = rows
-  end
-  local summaries, says_more = {}, is_serial
-  for index, row in ipairs(rows or {}) do
-    local place = places and places[index] or row.bytes and {tvb = ByteArray.new(hex(row.bytes)):tvb("Joined frame"), at = 0, size = row.size}
-    if place or is_serial then
-      local summary, is_better = add_row(row, place and place.tvb or tvb, (place or row).at, (place or row).size, root)
-      summaries[#summaries + 1], says_more = summary, says_more or is_better
-    end
-  end
-  if #summaries == 0 or not says_more then return end
-  pinfo.cols.info:clear_fence()
-  pinfo.cols.info:set(concat(summaries, " | "))
-  if is_serial then
-    local names = {rtu = "Modbus RTU", ascii = "Modbus ASCII", mbap = "Modbus/TCP", apci = "IEC 104"}
-    pinfo.cols.protocol:set(names[rows[#rows].framing] or "Noise")
-  end
+-- The frames that Wireshark has found in a TCP or UDP packet.
+
+local mbap_starts, apci_lengths = Field.new("mbtcp.trans_id"), Field.new("iec60870_104.apdulen")
+local tcp_stream, udp_stream = Field.new("tcp.stream"), Field.new("udp.stream")
+local APDU_HEADERS = {[0] = header_in("bustap/1 apci I"), header_in("bustap/1 apci S"), header_in("bustap/1 apci I"), header_in("bustap/1 apci U")}
+
+-- The frame that a field of Wireshark's belongs to, the buffer that Wireshark put together for it, and its place there.
+local function frame_at(found, is_apdu)
+  local tvb, at = found.source, found.offset - (is_apdu and 1 or 0)
+  if at < 0 then return nil end
+  local rest = tvb:raw(at)
+  local _, apdu_length, _, _, high, low = byte(rest, 1, 6)
+  local size = is_apdu and apdu_length and apdu_length + 2 or low and high * 256 + low + 6
+  return size and (size >= #rest and rest or sub(rest, 1, size)), tvb, at
 end
 
+local function add_network_row(frame, is_apdu, pinfo, connections)
+  if is_apdu then return new_row(pinfo, APDU_HEADERS[(byte(frame, 3) or 0) % 4], 0, #frame) end
+  local from, to, stream = pinfo.src_port, pinfo.dst_port, tcp_stream()
+  local connection = stream and stream.value or -1 - udp_stream().value
+  local open = connections[connection] or {}
+  connections[connection] = open
+  -- A server's port is the lower one, unless one of them is Modbus's own.
+  local is_request = to == 502 or from ~= 502 and to < from
+  local text = is_request and "bustap/1 mbap request" or (byte(frame, 8) or 0) >= 128 and "bustap/1 mbap exception" or "bustap/1 mbap response"
+  pair_by_transaction(open, new_row(pinfo, header_in(text), 0, #frame), frame)
+end
+
+-- The dissector. It runs after Wireshark's own, whose reassembly it uses and whose fields it leaves in place.
+
+local PROTOCOL_NAMES = {rtu = "Modbus RTU", ascii = "Modbus ASCII", mbap = "Modbus/TCP", apci = "IEC 104"}
+local link_type = Field.new("frame.encap_type")
+
+local handle, state, first_row_of
+
+function protocol.init()
+  state, first_row_of = {line = {overdue = {}, latest = 0}, open = {}, carried = "", connections = {}}, {}
+  forget_rows()
+end
+
+-- Of the packet in hand.
+local root, has_tree, is_new, says_more, info
+
+local function show(row, frame, tvb, at, is_shown)
+  local summary, is_better = not has_tree and known_summary(row, frame, is_shown), nil
+  if not summary then summary, is_better = add_row(whole_row(row), frame, tvb, at, root, has_tree) end
+  info, says_more = info and info .. " | " .. summary or summary, says_more or is_better
+end
+
+local function show_network(row, pinfo, is_apdu, found, following, ...)
+  if not found then return end
+  local frame, tvb, at = frame_at(found, is_apdu)
+  if frame and is_new then add_network_row(frame, is_apdu, pinfo, state.connections) end
+  -- One frame that says more brings the summaries of the others with it.
+  if frame and (is_new or packet_of[row] == pinfo.number) then show(row, frame, tvb, at, following or info) end
+  return show_network(frame and row + 1 or row, pinfo, is_apdu, following, ...)
+end
+
+local function show_serial(row, number, packet, tvb, pinfo, add_rows)
+  if is_new then add_rows(packet, state, pinfo) end
+  while packet_of[row] == number do
+    local joined, at = bytes_of[row], place_of[row]
+    if joined then
+      show(row, joined, ByteArray.new(hex(joined)):tvb("Joined frame"), 0, true)
+    else
+      show(row, sub(packet, at + 1, at + size_of[row]), tvb, at, true)
+    end
+    row = row + 1
+  end
+  return info and (PROTOCOL_NAMES[header_of[row - 1].framing] or "Noise")
+end
+
+-- Asking Wireshark for the link type takes a tenth of the time, and the usual packet's first bytes tell it.
+local function serial_link(tvb)
+  local packet = state.is_serial and tvb:raw()
+  if packet and sub(packet, 1, 9) == "\0\12\0\8mbrtu" then return add_exported_row, packet end
+  local link = link_type()
+  state.is_serial = link and tvb:len() > 0 and SERIAL_LINKS[link.value]
+  return state.is_serial, state.is_serial and tvb:raw()
+end
+
+function protocol.dissector(tvb, pinfo, tree)
+  local number, add_rows, packet = pinfo.number, serial_link(tvb)
+  root, has_tree, says_more, info = tree, shared.maps > 0 or tree:referenced(handle), false, nil
+  is_new = not first_row_of[number] or not pinfo.visited
+  if is_new then first_row_of[number] = row_count + 1 end
+  local name = add_rows and show_serial(first_row_of[number], number, packet, tvb, pinfo, add_rows)
+  if not add_rows then show_network(first_row_of[number], pinfo, false, mbap_starts()) end
+  if not add_rows and not info then show_network(first_row_of[number], pinfo, true, apci_lengths()) end
+  if not (name or says_more) then return end
+  local columns = pinfo.cols
+  if name ~= PROTOCOL_NAMES.rtu then columns.info:clear_fence() end
+  if name then columns.protocol = name end
+  columns.info = info
+end
+
+handle = protocol.dissector
 register_postdissector(protocol)

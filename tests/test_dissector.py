@@ -137,6 +137,30 @@ def test_frames_that_share_or_straddle_packets(tmp_path, link):
     assert "Object 2 property 5, read value: 21.5" in last["_ws.col.Info"][0]
 
 
+@pytest.mark.parametrize("link", ["serial", "tcp"])
+def test_a_packet_list_says_the_same_with_no_tree(tmp_path, link):
+    chance, tcp, frames = random.Random(6), Connection(), []
+    for pair in (STANDARD + OTHERS) * 3:
+        frames += [message.to_rtu(17) for message in pair]
+    for count in [1, 10, 11, 125] * 4:
+        reply = modbus.ReadInputRegistersResponse(chance.choices(range(65536), k=chance.choice([count] * 3 + [2])))
+        frames += [modbus.ReadInputRegisters(5, count).to_rtu(1), reply.to_rtu(1)]
+    if link == "serial":
+        bustap.Capture(frames + own_frames()).write(tmp_path / "a.pcap")
+    else:
+        on_tcp = [bytes([0, n // 2 % 256, 0, 0, 0, len(raw) - 2]) + raw[:-2] for n, raw in enumerate(frames)]
+        packets = [
+            tcp.send(n % 2, raw * (1 + (n % 7 == 0)) + on_tcp[-9] * (n % 11 == 0)) for n, raw in enumerate(on_tcp)
+        ]
+        (tmp_path / "a.pcap").write_bytes(pcap(packets))
+    command = [program("tshark"), "-r", tmp_path / "a.pcap", *LOAD, "-z", "expert"]
+    quick, full = (
+        subprocess.run([*command, *more], capture_output=True, text=True) for more in ([], ["-Y", "frame || bustap"])
+    )
+    assert "Lua" not in quick.stdout + quick.stderr and "read value" in quick.stdout
+    assert quick.stdout == full.stdout
+
+
 def test_expert_info(tmp_path):
     ask = rtu("01 03 0000 0001")
     bustap.read(

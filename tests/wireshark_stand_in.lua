@@ -30,7 +30,7 @@ local item = setmetatable({}, {__index = function()
     local words = {}
     for index = 1, select("#", ...) do
       local word = select(index, ...)
-      words[index] = type(word) == "number" and string.format("%.17g", word) or type(word) == "table" and (word.filter or "") or tostring(word)
+      words[index] = type(word) == "number" and string.format("%.17g", word) or type(word) == "function" and "" or type(word) == "table" and (word.filter or "") or tostring(word)
     end
     print((table.concat(words, "="):gsub("=@[%d+]+=", "=")))
     return self
@@ -43,6 +43,7 @@ local file, number = assert(io.open(arg[2], "rb")), 0
 file:read(24)
 for header in file:lines(16) do
   local function word(at) return header:byte(at) + 256 * (header:byte(at + 1) + 256 * (header:byte(at + 2) + 256 * header:byte(at + 3))) end
-  number, current = number + 1, {["frame.encap_type"] = 155, ["frame.time_epoch"] = {secs = word(1), nsecs = word(5)}}
-  protocol.dissector(buffer(file:read(word(9))), {number = number, cols = {info = item, protocol = item}}, item)
+  number, current = number + 1, {["frame.encap_type"] = 155}
+  local columns = setmetatable({}, {__index = {info = item}, __newindex = function(_, _, text) print(text) end})
+  protocol.dissector(buffer(file:read(word(9))), {number = number, rel_ts = word(1) + word(5) / 1e6, cols = columns}, item)
 end

@@ -1,6 +1,6 @@
 -- Bytes and bits, by arithmetic: no bit operator or library exists in every Lua that Wireshark has used.
 
-local floor, byte, char, format, concat = math.floor, string.byte, string.char, string.format, table.concat
+local floor, byte, char, sub, format, concat = math.floor, string.byte, string.char, string.sub, string.format, table.concat
 
 local POWERS = {}
 for exponent = 0, 64 do POWERS[exponent] = 2.0 ^ exponent end

@@ -1,5 +1,9 @@
 -- Walking an IEC 104 APDU by the table of types.
 
+-- Types that Wireshark 4.0 leaves as raw bytes. For the others, its own Info column stays.
+local IS_RAW_TYPE = {}
+for _, id in ipairs({17, 18, 19, 20, 38, 39, 40, 104, 106, 107, 113, 120, 121, 122, 123, 124, 125, 126, 127}) do IS_RAW_TYPE[id] = true end
+
 local function add_bit_field(walk, field, at)
   local first = floor(field.low / 8)
   local size = math.ceil((field.low + field.width) / 8) - first

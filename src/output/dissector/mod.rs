@@ -11,15 +11,19 @@ const HEADER: &str = "\
 -- Made by `bustap wireshark lua` from src/output/dissector: edit the files there.
 ";
 
-const PARTS: [&str; 9] = [
+const PARTS: [&str; 13] = [
     include_str!("bytes.lua"),
     include_str!("fields.lua"),
     include_str!("values.lua"),
     include_str!("modbus.lua"),
     include_str!("iec104.lua"),
     include_str!("points.lua"),
+    include_str!("rows.lua"),
     include_str!("pairing.lua"),
-    include_str!("links.lua"),
+    include_str!("serial.lua"),
+    include_str!("shortcuts.lua"),
+    include_str!("tree.lua"),
+    include_str!("network.lua"),
     include_str!("main.lua"),
 ];
 

@@ -223,12 +223,13 @@ end
 
 -- Walks the unit and the PDU of a row.
 local function walk_modbus(walk, row)
-  walk:number("unit", 1)
+  local unit = walk:number("unit", 1)
   local pdu, request, is_answer = walk.bytes:sub(walk.at + 1, walk.limit), row.request or {}, row.kind ~= "request"
   local at, code = walk:take("function", 1), byte(pdu)
   local is_exception = row.kind == "exception"
   local as_printed = is_exception and (code == 230 and request.code == 103 or code == 231 and request.code == 104)
-  local layout = is_exception and EXCEPTION or layout_for(pdu, is_answer and "response" or "request", row.is_opaque)
+  local is_opaque = is_answer and (request.is_opaque or not row.request and unit ~= 0)
+  local layout = is_exception and EXCEPTION or layout_for(pdu, is_answer and "response" or "request", is_opaque)
   code = is_exception and code % 128 + (as_printed and 1 or 0) or code
   local name = (layout ~= RAW or code == 43) and FUNCTIONS[code] and FUNCTIONS[code].name or "Vendor Function"
   walk:add("function", code, at, 1)
