@@ -77,3 +77,19 @@ def test_the_client_keeps_the_silence_between_frames():
     bus.client().browse(1, 2)
     bus.client().write_coil(0, True, unit=0)
     assert not bus.capture().filter("notes") and bus.capture().report().findings == []
+
+
+def test_a_slow_standard_device_keeps_its_address():
+    bus = bustap.VirtualBus()
+    bus.add(bustap.Device.from_map([{"name": "x", "address": 0}], unit=1), delay=0.55)
+    bus.add(bustap.Device(unit=0))
+    assert [row.unit for row in bus.client(timeout=1).commission(range(1, 4))] == [2]
+
+
+def test_buttons_pressed_one_after_the_other():
+    bus = bustap.VirtualBus()
+    devices, client = [bus.add(bustap.Device(unit=0)) for _ in range(2)], bus.client()
+    for address, device in enumerate(devices, 5):
+        device.press_button()
+        assert client.assign(address) == device.modbus_id
+    assert [device.unit for device in devices] == [5, 6]

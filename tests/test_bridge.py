@@ -4,11 +4,13 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import bustap
 import pytest
 from bustap import errors, modbus
 from support import free_port, peer, program, pymodbus_server, service, wait_for
+from test_awkward_devices import scripted
 
 
 @contextmanager
@@ -123,3 +125,15 @@ def test_limits_close_a_connection(wire, options, said):
 def test_a_full_queue_says_busy(wire):
     with bridge(wire, "--queue", "0") as running, ThreadPoolExecutor(2) as pool:
         assert sorted(pool.map(refusal, [bustap.Client(running.target, timeout=5) for _ in range(2)])) == [6, 11]
+
+
+def test_a_shared_address_is_seen_through_the_bridge():
+    def collide(request):
+        return b"\x01" + request[1:2] + b"\x01\x55\x00\x00\x13\x37\x00\x00"
+
+    with (
+        scripted(lambda request, _: [(0, collide(request))] * (request[0] == 1)) as (port, _, _),
+        bridge(SimpleNamespace(a=port), "--timeout", "0.2") as running,
+        bustap.Client(running.target) as client,
+    ):
+        assert [(row.unit, row.shared) for row in client.scan([1, 2])] == [(1, True)]

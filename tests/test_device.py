@@ -308,7 +308,10 @@ def test_the_example_needs_8328_registers_without_its_schedule():
         ("unit = = 1", "line 1"),
         ("[[objects]]\nclass = 'binary_inptu'", "did you mean binary_input"),
         ("[[objects]]\nclass = 'counter'\nnmae = 'x'", "did you mean name"),
-        ("[[objects]]\nclass = 'counter'\nname = 'a name that is too long'", "object 2: name .* at most 15 characters"),
+        (
+            "[[objects]]\nclass = 'counter'\nname = 'a name that is too long'",
+            "object 2: name .* at most 15 Latin-1 characters",
+        ),
         (
             "objects = [{class = 'counter', register = 0}, {class = 'analog_output', register = 1}]",
             "holding 1 is already in use",
@@ -319,3 +322,25 @@ def test_a_wrong_configuration_is_explained(tmp_path, text, words):
     (tmp_path / "device.toml").write_text(text)
     with pytest.raises(bustap.MapError, match=f"device.toml: .*{words}"):
         bustap.Device(tmp_path / "device.toml")
+
+
+def test_saved_state_leaves_room_for_edits_to_the_configuration(tmp_path):
+    def device(unit, name):
+        config = {"objects": [{"class": "binary_output", "name": name, "persistent": True, "pulse_length_s": 5}]}
+        return bustap.Device(config, unit=unit, state=tmp_path / "state.json")
+
+    before = device(1, "old")
+    before.set(2, "description", "written")
+    before.set(2, "value", True)
+    after = device(7, "new")
+    assert (after.unit, after.get(2, "name"), after.get(2, "description")) == (7, "new", "written")
+    assert after.get(2) is False, "a pulse ends with the restart"
+
+
+def test_a_binary_output_may_fill_a_register():
+    bus = bustap.VirtualBus()
+    output = {"class": "binary_output", "table": "holding", "active_register_value": 255, "inactive_register_value": 7}
+    device, client = bus.add(bustap.Device({"objects": [output]})), bus.client()
+    assert client.read_holding_registers(0) == [7]
+    device.set(2, "value", True)
+    assert client.read_holding_registers(0) == [255]

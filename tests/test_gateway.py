@@ -221,3 +221,45 @@ def test_check_connects_to_nothing(tmp_path):
     assert [row["type_name"] for row in rows(*given)] == ["M_ME_NC_1", "M_SP_NA_1", "M_IT_NA_1", "M_ME_NB_1"]
     (tmp_path / "map.csv").write_text(MAP + "twin,9,holding,,100\n")
     assert 'point "twin" has IOA 100' in run(*given, code=2).stderr
+
+
+def test_events_follow_a_control_centre_that_is_back_before_its_old_connection_has_ended(tmp_path, plant):
+    with gateway(tmp_path, plant.target, "--no-time-tags") as running:
+        cut_off = Centre(running.port)
+        for level in (10, 20, 30):
+            plant["level"] = level
+            while not (frame := cut_off.next()).objects or frame.objects[0].value != level:
+                continue
+        back = Centre(running.port)
+        events = [back.until(cause=3, type_id=13).objects[0].value]
+        while events[-1] != 30:
+            events.append(back.until(cause=3, type_id=13).objects[0].value)
+        assert events[-3:] == [10, 20, 30]
+        cut_off.close()
+        back.close()
+
+
+def test_commands_that_make_no_sense_write_nothing(tmp_path, plant):
+    with gateway(tmp_path, plant.target, "--allow-commands") as running:
+        centre = Centre(running.port)
+        now = datetime(2026, 1, 1)
+        for type_id, point in [
+            (45, {"ioa": 100, "value": 1}),
+            (46, {"ioa": 100, "value": 1}),
+            (58, {"ioa": 200, "value": 1, "time": now, "time_invalid": True}),
+            (103, {"ioa": 0, "time": now, "time_invalid": True}),
+        ]:
+            centre.ask(type_id, point)
+            assert centre.until(type_id=type_id).negative
+        in_month_13 = iec104.IFrame(58, 6, 7, [{"ioa": 200, "value": 1, "time": now}], centre.sent, centre.received)
+        centre.socket.sendall(in_month_13.to_bytes()[:-2] + b"\x0d\x1a")
+        assert centre.until(type_id=58).negative
+        assert (plant["level"], plant["pump"]) == (2, False)
+        centre.close()
+
+
+@pytest.mark.parametrize("option", ["--deadband=nan", "--deadband=-1", "--cyclic=0"])
+def test_senseless_options_fail_the_check(tmp_path, option):
+    (tmp_path / "map.csv").write_text(MAP)
+    done = run("gateway", "tcp://127.0.0.1:1", "--map", tmp_path / "map.csv", "--check", option, code=2)
+    assert option[2:].split("=")[0] in done.stderr

@@ -12,10 +12,16 @@ from bustap._files import Path
 from bustap._maps import MapSource, load_map
 from bustap._objects import Objects, find_property
 from bustap._progress import Progress
-from bustap.errors import BuildError, NoResponse
+from bustap.errors import BuildError, GatewayFailure, NoResponse
 
 _NO_ID = "000000000000"
 _BUTTON = 253
+
+
+def _checked_id(name: str, id: int) -> int:
+    if not 0 <= id <= 0xFFFF:
+        raise BuildError(f"{name}: must be from 0 to 65535, not {id}", name)
+    return id
 
 
 class Client:
@@ -27,6 +33,7 @@ class Client:
         framing: rtu or ascii. The default is rtu on a serial port and Modbus/TCP on a socket.
         timeout: seconds to wait for each answer.
         retries: how often to ask again after no answer.
+        echo: the adapter hears its own transmissions. A read finds that out, but a lone write cannot.
         record: a .pcap or .pcapng file for all of the traffic.
 
     A refusal raises a `ModbusException`, silence `NoResponse`, and a lost port `PortError`. The next request opens
@@ -45,9 +52,12 @@ class Client:
         framing: str | None = None,
         timeout: float = 1.0,
         retries: int = 1,
+        echo: bool = False,
         record: Path | None = None,
     ) -> None:
-        place = _endpoints.endpoint(target, _core.Line(baud, parity, data_bits, stop_bits), framing, timeout, retries)
+        place = _endpoints.endpoint(
+            target, _core.Line(baud, parity, data_bits, stop_bits), framing, timeout, retries, echo
+        )
         self._begin(_core.Client(place, _endpoints.recorder(record), True), str(target), unit, retries)
         self._is_mbap = _endpoints.is_tcp(target) and framing in (None, "mbap")
 
@@ -142,7 +152,7 @@ class Client:
         try:
             for index, object_id in enumerate(ids):
                 progress.show(index / len(ids), f"object {object_id}")
-                objects.append(self._client.object(unit, object_id))
+                objects.append(self._client.object(unit, _checked_id("object", object_id)))
         finally:
             progress.clear()
         self._browsed |= {} if object_ids else {unit: Objects(objects)}
@@ -152,7 +162,7 @@ class Client:
         if isinstance(object, str):
             object = (self._browsed.get(unit) or self.browse(unit=unit))._id_of(object)
         if (unit, object) not in self._properties:
-            self._properties[unit, object] = self._client.object(unit, object).rows()
+            self._properties[unit, object] = self._client.object(unit, _checked_id("object", object)).rows()
         return find_property(self._properties[unit, object], property)
 
     def get(self, object: int | str, property: int | str = "value", *, unit: int | None = None) -> Any:
@@ -160,7 +170,7 @@ class Client:
         if isinstance(object, str) or isinstance(property, str):
             row = self._find(self._unit(unit), object, property)
             return self._client.value(self._unit(unit), row.object_id, row.property_id)
-        return self._client.value(self._unit(unit), object, property)
+        return self._client.value(self._unit(unit), _checked_id("object", object), _checked_id("property", property))
 
     def set(self, object: int | str, property: int | str, value: Any, *, unit: int | None = None) -> None:
         """Writes a property, in the type that it has. Times may be words, such as "Mon-Fri 08:00" or "sunset-30"."""
@@ -176,20 +186,22 @@ class Client:
         if row.name == "name":
             self._browsed.pop(unit, None)
 
-    def _probing(self, timeout: float | None) -> AbstractContextManager[None]:
+    def _probing(self, timeout: float | None) -> AbstractContextManager[int]:
         self._properties.clear()
         self._browsed.clear()
         return _commissioning.waiting(
             self._client, timeout or _commissioning.probe_timeout(self._client, self._is_mbap)
         )
 
-    def scan(self, units: Iterable[int] = _commissioning.ALL_UNITS, *, timeout: float | None = None) -> list[Fields]:
+    def scan(
+        self, units: Iterable[int] = _commissioning.ALL_UNITS, *, timeout: float | None = None, retries: int = 0
+    ) -> list[Fields]:
         """The units that answer: `unit`, whether two devices have `shared` it, and an extended device's `modbus_id`.
 
         Each is given `timeout` seconds, 0.1 unless a gateway needs more.
         """
         with self._probing(timeout):
-            return _commissioning.scan(self._client, _commissioning.checked(units), 1)
+            return _commissioning.scan(self._client, _commissioning.checked(units), 1 + max(retries, 0))
 
     def commission(
         self, units: Iterable[int] = _commissioning.ALL_UNITS, *, timeout: float | None = None
@@ -198,14 +210,19 @@ class Client:
 
         Returns the `unit` and the `modbus_id` of each. Standard devices are left as they are.
         """
-        with self._probing(timeout):
+        with self._probing(timeout) as patience:
             wanted = _commissioning.checked(units)
             found = _commissioning.scan(self._client, wanted, 1 + self._retries)
-            return list(_commissioning.give_out(self._client, wanted, found))
+            return list(_commissioning.give_out(self._client, wanted, found, patience))
 
     def read_id(self, *, unit: int | None = None, pressed: bool = False) -> modbus.ModbusId:
         """A device's id: the unit's, or that of the device whose button is `pressed`."""
-        answer = self.request(modbus.ReadId(), unit=_BUTTON if pressed else unit)
+        try:
+            answer = self.request(modbus.ReadId(), unit=_BUTTON if pressed else unit)
+        except (NoResponse, GatewayFailure) as error:
+            if pressed:
+                raise NoResponse(f"press the button of one device, and of no other ({error})") from None
+            raise
         if not isinstance(answer, modbus.ReadIdResponse):
             raise NoResponse("the device's function 100 is not extended Modbus's")
         return modbus.ModbusId(answer.modbus_id)

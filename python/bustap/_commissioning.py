@@ -1,5 +1,6 @@
 """Scanning a bus, and giving out addresses."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -18,10 +19,11 @@ _MOST_PHANTOMS = 20
 
 
 @contextmanager
-def waiting(client: _core.Client, timeout: float) -> Iterator[None]:
+def waiting(client: _core.Client, timeout: float) -> Iterator[int]:
+    """Gives how many such waits make up the client's usual one."""
     usual = client.swap_timeout(timeout)
     try:
-        yield
+        yield math.ceil(usual / timeout)
     finally:
         client.swap_timeout(usual)
 
@@ -57,8 +59,11 @@ def scan(client: _core.Client, units: list[int], tries: int) -> list[Fields]:
     return found
 
 
-def give_out(client: _core.Client, units: list[int], found: list[Fields]) -> Iterator[Fields]:
-    """Erases the shared addresses, then gives a free one to each device that has none."""
+def give_out(client: _core.Client, units: list[int], found: list[Fields], patience: int) -> Iterator[Fields]:
+    """Erases the shared addresses, then gives a free one to each device that has none.
+
+    An address is free if it is silent for `patience` probes in a row, which even a slow device would not be.
+    """
     shared = [row.unit for row in found if row.shared]
     for unit in shared:
         client.erase_shared(unit)
@@ -67,7 +72,7 @@ def give_out(client: _core.Client, units: list[int], found: list[Fields]) -> Ite
     while modbus_id := client.find_unaddressed():
         # Colliding answers can add up to an id with a right CRC: nobody's, or that of a device with an address.
         if modbus_id not in known:
-            unit = _free_address(client, units, taken, modbus_id)
+            unit = _free_address(client, units, taken, modbus_id, max(patience, _TRIES_BEFORE_USE))
             with suppress(NoResponse):
                 client.call_by_id(UNADDRESSED, modbus_id, unit)
                 taken, known, phantoms = taken | {unit}, known | {modbus_id}, -1
@@ -77,9 +82,9 @@ def give_out(client: _core.Client, units: list[int], found: list[Fields]) -> Ite
             raise NoResponse(f"{modbus_id} says that it has no address, but does not take one")
 
 
-def _free_address(client: _core.Client, units: list[int], taken: set[int], modbus_id: str) -> int:
+def _free_address(client: _core.Client, units: list[int], taken: set[int], modbus_id: str, tries: int) -> int:
     for unit in units:
-        if unit not in taken and client.probe(unit, _TRIES_BEFORE_USE)[0] == "absent":
+        if unit not in taken and client.probe(unit, tries)[0] == "absent":
             return unit
         taken.add(unit)
     raise BustapError(f"there is no free address left for {modbus_id}")

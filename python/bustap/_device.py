@@ -22,6 +22,12 @@ _IDLE_SECONDS = 3600
 _serial_numbers = itertools.count(1)
 
 
+def number_from(serial_number: int) -> None:
+    """Sets the serial number of the next device that has no id of its own."""
+    global _serial_numbers
+    _serial_numbers = itertools.count(serial_number)
+
+
 def _new_id() -> str:
     """A controller for HVAC, with a serial number that is new in this program."""
     return ModbusId.from_parts(0xB57, 0, 2, 1, next(_serial_numbers))
@@ -167,13 +173,14 @@ class Device:
         stop_bits: int = 1,
         data_bits: int = 8,
         framing: str | None = None,
+        echo: bool = False,
         record: Path | None = None,
     ) -> Server:
         """Answers in the background, on `listen` (HOST:PORT) or a `serial` port; by default on a free loopback port."""
         recorder = _endpoints.recorder(record)
         if serial is not None:
             line = _core.Line(baud, parity, data_bits, stop_bits)
-            service = _core.Service.attach(self._device, os.fspath(serial), line, framing or "rtu", recorder)
+            service = _core.Service.attach(self._device, os.fspath(serial), line, framing or "rtu", echo, recorder)
             return Server(service, service.address())
         door = _core.Door(_endpoints.host_and_port(listen or "0", SIMULATOR_PORT), _MOST_CLIENTS, _IDLE_SECONDS, [])
         service = _core.Service.listen(self._device, door, framing or "mbap", recorder)

@@ -26,12 +26,14 @@ def is_tcp(target: Path) -> bool:
     return isinstance(target, str) and target.startswith("tcp://")
 
 
-def endpoint(target: Path, line: _core.Line, framing: str | None, timeout: float, retries: int) -> _core.Endpoint:
+def endpoint(
+    target: Path, line: _core.Line, framing: str | None, timeout: float, retries: int, echo: bool = False
+) -> _core.Endpoint:
     if is_tcp(target):
-        return _core.Endpoint(host_and_port(str(target), MODBUS_PORT), None, framing or "mbap", timeout, retries)
+        return _core.Endpoint(host_and_port(str(target), MODBUS_PORT), None, framing or "mbap", timeout, retries, echo)
     if "://" in str(target) or (":" in str(target) and not os.path.exists(target)):
         raise PortError(f"{target}: a target is a serial port, or tcp://HOST:PORT")
-    return _core.Endpoint(os.fspath(target), line, framing or "rtu", timeout, retries)
+    return _core.Endpoint(os.fspath(target), line, framing or "rtu", timeout, retries, echo)
 
 
 def recorder(path: Path | None, inputs: Iterable[Path | None] = (), *, is_mixed: bool = False) -> _core.Recorder:

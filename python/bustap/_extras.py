@@ -23,6 +23,7 @@ def need(module: str, extra: str) -> Any:
 
 
 def _check_columns(wanted: Sequence[str], known: Sequence[str]) -> list[str]:
+    wanted = [wanted] if isinstance(wanted, str) else wanted
     for name in wanted:
         if name not in known:
             raise BuildError(f"columns: there is no column {name!r}", "columns")

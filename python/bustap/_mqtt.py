@@ -30,6 +30,7 @@ class Publisher:
         self.client.reconnect_delay_set(1, 8)
         self.client.on_connect = self._on_connect
         self.client.on_connect_fail = self.client.on_disconnect = lambda *_: self._set_state("cannot be reached")
+        self.has_tls = False
         self._topic, self._tell = topic, tell
         self._waiting: deque[tuple[str, bytes]] = deque(maxlen=buffer)
         self._sent: deque[Any] = deque()
@@ -47,7 +48,8 @@ class Publisher:
         is_after_a_refusal = self._state.startswith("refuses") and state == "cannot be reached"
         if state != self._state and not is_after_a_refusal and not self._stop.is_set():
             self._state = state
-            self._tell(f"{self._name} {state}")
+            doubt = ", or its certificate is not trusted" * (self.has_tls and state == "cannot be reached")
+            self._tell(f"{self._name} {state}{doubt}")
 
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self._set_state(f"refuses the connection: {reason}" if reason.is_failure else "is connected")

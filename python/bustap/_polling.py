@@ -121,6 +121,7 @@ def poll(
     framing: str | None = None,
     timeout: float = 1.0,
     retries: int = 1,
+    echo: bool = False,
     record: Path | None = None,
 ) -> Iterator[list[Fields]]:
     """Reads a map's points every `interval` seconds, or with None once, and gives each poll's rows.
@@ -131,6 +132,6 @@ def poll(
     """
     points = load_map(map)
     devices = [Polled(None, _core.Plan(points._map, own)) for own in units_of(list(points), unit)]
-    place = _endpoints.endpoint(target, _core.Line(baud, parity, data_bits, stop_bits), framing, timeout, retries)
+    place = _endpoints.endpoint(target, _core.Line(baud, parity, data_bits, stop_bits), framing, timeout, retries, echo)
     line = Line(_core.Client(place, _endpoints.recorder(record), False), devices)
     return (public_rows(polled) for polled in poll_lines([line], interval))

@@ -5,6 +5,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+# A closed terminal ends a service as cleanly as Ctrl-C does. Windows has no such signal.
+ENDINGS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 @contextmanager
 def on_signal(stop: Callable[[], object], *numbers: int) -> Iterator[None]:

@@ -31,6 +31,8 @@ _HEADERS = {
     "enabled": ("realizar", "enabled", "poll"),
 }
 _MAP_EXTENSIONS = (".xlsx", ".xls", ".ods", ".csv", ".tsv", ".yaml", ".yml")
+_YES = ("", "1", "yes", "y", "si", "s", "x", "on", "true", "verdadero")
+_NO = ("0", "no", "n", "off", "false", "falso")
 _PARITY_NUMBERS = {"0": "none", "1": "odd", "2": "even"}
 
 
@@ -58,6 +60,13 @@ class _Row:
         if not re.fullmatch(r"[0-9]{1,9}([.,]0*)?", cell):
             raise self.wrong(f'{column} "{self.cells.get(column, "")}" is not a whole number')
         return int(re.split("[.,]", cell)[0])
+
+    @property
+    def is_enabled(self) -> bool:
+        answer = _plain(self.cells.get("enabled", "").removesuffix(".0"))
+        if answer not in _YES + _NO:
+            raise self.wrong(f'enabled "{self.cells["enabled"]}" is not yes or no')
+        return answer in _YES and bool(self.cells.get("map") or self.cells.get("device"))
 
     @property
     def serial_port(self) -> str:
@@ -107,17 +116,16 @@ def site_lines(
 ) -> list[Line]:
     rows, load = list(_rows(path)), cache(load)
     ports = {row.serial_port.lower(): row for row in rows if "baud" in row.cells and "unit" not in row.cells}
-    wanted = [
-        row
-        for row in rows
-        if "unit" in row.cells and _plain(row.cells.get("enabled", "1")) not in ("", "0", "no", "false", "falso")
-    ]
+    wanted = [row for row in rows if ("unit" in row.cells or "host" in row.cells) and row.is_enabled]
     if not wanted:
         raise MapError(f"{os.fspath(path)}: it lists no devices to poll; a single device needs --map")
     recorder = _endpoints.recorder(record, [path], is_mixed=len({"host" in row.cells for row in wanted}) > 1)
     lines: dict[str, Line] = {}
     for row in wanted:
-        points, unit = load(_map_file(FilePath(path).parent, row)), row.number("unit")
+        points, unit = (
+            load(_map_file(FilePath(path).parent, row)),
+            row.number("unit", 1 if "host" in row.cells else None),
+        )
         settings = row if "host" in row.cells else ports.get(row.serial_port.lower())
         if settings is None:
             raise row.wrong(f'port "{row.serial_port}" is not among the serial ports')

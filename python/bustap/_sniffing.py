@@ -30,6 +30,7 @@ class Sniffer:
         self._end: float | None = None
         self._tell: Callable[[str], None] = warn
         self._was_interrupted = False
+        self._sums_up = True
         self._unfiltered: _core.Frames | None = None
         self._frames: Iterator[_core.Frame] = iter(())
 
@@ -59,7 +60,7 @@ class Sniffer:
             raise
         if batch is None:
             self._release()
-            if self._was_interrupted:
+            if self._was_interrupted and self._sums_up:
                 print(self.summary(), file=sys.stderr)
         return batch
 

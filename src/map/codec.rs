@@ -68,6 +68,11 @@ impl Point {
         if self.order.swaps_words { pairs.rev().fold(0, join) } else { pairs.fold(0, join) }
     }
 
+    /// The value that a write leaves, which may be rounded.
+    pub fn value_after(&self, write: &Write) -> Value {
+        self.decode(&write.words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<_>>()).0
+    }
+
     fn words_of(&self, number: u64) -> Vec<u16> {
         let word = |index: usize| (number >> (16 * index)) as u16;
         let words =

@@ -45,19 +45,28 @@ pub struct Endpoint {
     framing: Framing,
     timeout: i64,
     retries: u32,
+    has_echo: bool,
 }
 
 #[pymethods]
 impl Endpoint {
     /// With no `line`, `place` is `HOST:PORT`.
     #[new]
-    fn new(place: String, line: Option<PyLine>, framing: &str, timeout: f64, retries: i64) -> PyResult<Self> {
+    fn new(
+        place: String,
+        line: Option<PyLine>,
+        framing: &str,
+        timeout: f64,
+        retries: i64,
+        has_echo: bool,
+    ) -> PyResult<Self> {
         let target = if let Some(line) = line { Target::Serial(place, line.0) } else { Target::Tcp(place) };
         let framing = Some(Framing::from_name(framing)?).filter(|framing| *framing != Framing::Apci);
         let framing = framing.ok_or_else(|| BuildError::new("framing", "must be rtu, ascii or mbap"))?;
         Ok(Self {
             target,
             framing,
+            has_echo,
             timeout: nanoseconds("timeout", timeout)?,
             retries: Value::from(retries).int_in("retries", 0..=100)? as u32,
         })
@@ -72,7 +81,7 @@ impl Endpoint {
             wire.ensure_open()?;
         }
         let mut master = wire.into_master();
-        (master.timeout, master.retries) = (self.timeout, self.retries);
+        (master.timeout, master.retries, master.has_echo) = (self.timeout, self.retries, self.has_echo);
         Ok(master)
     }
 }

@@ -89,6 +89,12 @@ impl PyMap {
         to_dict(py, &values)
     }
 
+    /// What the point holds once the value is written, which may be rounded.
+    fn written<'py>(&self, py: Python<'py>, name: &str, value: &Bound<'_, PyAny>, unit: Option<u8>) -> Object<'py> {
+        let point = self.0.named(name, unit)?;
+        to_python(py, &point.value_after(&point.write(&from_python(value, name)?)?))
+    }
+
     /// The PDU that writes the value.
     fn encode(&self, name: &str, value: &Bound<'_, PyAny>, unit: Option<u8>) -> PyResult<Vec<u8>> {
         Ok(self.0.named(name, unit)?.write(&from_python(value, name)?)?.message()?.to_pdu()?)

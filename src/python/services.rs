@@ -14,7 +14,7 @@ use crate::Error;
 use crate::framing::Framing;
 use crate::parallel::lock;
 use crate::protocol::iec104::asdu_type;
-use crate::protocol::{Record, Value};
+use crate::protocol::{BuildError, Record, Value};
 use crate::station::outstation::points::{Published, published};
 use crate::station::outstation::{Outstation, Settings};
 use crate::station::polling::Plan;
@@ -51,21 +51,28 @@ pub struct Station {
 
 #[pymethods]
 impl Station {
-    /// `events` are the deadband, the cycle and the buffer's size; `commands` whether they are allowed and need a select.
+    /// `events` are the deadband, the cycle, the buffer's size and whether they have time tags; `commands` whether they
+    /// are allowed and need a select.
     #[new]
     fn new(
         map: Py<PyMap>,
         unit: u8,
         common_address: i64,
         rules: Rules,
-        events: (f64, Option<f64>, i64),
+        events: (f64, Option<f64>, i64, bool),
         commands: (bool, bool),
     ) -> PyResult<Self> {
         let settings = Settings {
             common_address: Value::from(common_address).int_in("common_address", 1..=0xfffe)? as u16,
             rules: link_rules(rules)?,
-            deadband: events.0.abs(),
-            cycle: events.1.map(|cycle| nanoseconds("cyclic", cycle)).transpose()?,
+            deadband: Some(events.0)
+                .filter(|deadband| (0.0..f64::INFINITY).contains(deadband))
+                .ok_or_else(|| BuildError::expected("deadband", "a number from 0", &events.0.into()))?,
+            cycle: match events.1 {
+                Some(cycle @ ..0.01) => Err(BuildError::expected("cyclic", "at least 10 ms", &cycle.into()))?,
+                cycle => cycle.map(|cycle| nanoseconds("cyclic", cycle)).transpose()?,
+            },
+            tags_events: events.3,
             event_buffer: Value::from(events.2).int_in("event_buffer", 1..=1_000_000)? as usize,
             allows_commands: commands.0,
             requires_select: commands.1,
@@ -116,8 +123,21 @@ impl PyService {
     }
 
     #[staticmethod]
-    fn attach(device: &PyDevice, port: String, line: PyLine, framing: &str, recorder: &PyRecorder) -> PyResult<Self> {
-        Ok(Self(Mutex::new(device.simulated.attach(port, line.0, Framing::from_name(framing)?, &recorder.0)?)))
+    fn attach(
+        device: &PyDevice,
+        port: String,
+        line: PyLine,
+        framing: &str,
+        has_echo: bool,
+        recorder: &PyRecorder,
+    ) -> PyResult<Self> {
+        Ok(Self(Mutex::new(device.simulated.attach(
+            port,
+            line.0,
+            Framing::from_name(framing)?,
+            has_echo,
+            &recorder.0,
+        )?)))
     }
 
     #[staticmethod]

@@ -5,7 +5,7 @@ use super::master::{Master, Outcome};
 use crate::error::{Error, Result};
 use crate::framing::Line;
 use crate::protocol::extended::{ModbusId, UNIT_UNADDRESSED};
-use crate::protocol::modbus::Message;
+use crate::protocol::modbus::{EXCEPTION_BIT, Message};
 
 const READ_EIGHT_COILS: [u8; 5] = [1, 0, 0, 0, 8];
 const READ_ID: [u8; 1] = [100];
@@ -34,13 +34,19 @@ fn is_unreached(body: &[u8]) -> bool {
     matches!(body, [_, 0x80..=0xff, code] if UNREACHED.contains(code))
 }
 
+fn is_collision(body: &[u8]) -> bool {
+    body[1..] == [READ_ID[0] | EXCEPTION_BIT, COLLISION]
+}
+
 impl Master {
     /// Who answers one request: it is shared only if every try says so.
     fn sound(&mut self, unit: u8, pdu: &[u8], tries: u32) -> Result<Presence> {
         let (mut silences, mut clashes) = (0, 0);
         while silences < tries || (1..CONFIRMATIONS).contains(&clashes) && silences < CONFIRMATIONS as u32 {
             let (mut answers, has_junk) = self.survey(unit, pdu)?;
-            answers.retain(|body| !is_unreached(body));
+            self.is_through_a_gateway |= answers.iter().any(|body| is_unreached(body));
+            let has_junk = has_junk || answers.iter().any(|body| is_collision(body));
+            answers.retain(|body| !is_unreached(body) && !is_collision(body));
             match (&answers[..], has_junk) {
                 ([], false) => silences += 1,
                 ([only], false) => return Ok(Presence::Present(id_in(only))),
@@ -57,6 +63,8 @@ impl Master {
             Presence::Present(_) => Some(self.sound(unit, &READ_ID, tries.max(2))?)
                 .filter(|found| *found != Presence::Absent)
                 .unwrap_or(Presence::Present(None)),
+            // A bridge tells a collision from silence only for function 100.
+            Presence::Absent if self.is_through_a_gateway => self.sound(unit, &READ_ID, 1)?,
             other => other,
         })
     }
@@ -68,7 +76,7 @@ impl Master {
         let outcome = self.exchange(UNIT_UNADDRESSED, &READ_ID);
         self.timeout = usual;
         Ok(match outcome? {
-            Outcome::Answer(body) if matches!(body[1..], [0x80..=0xff, COLLISION]) => Outcome::Garbled,
+            Outcome::Answer(body) if is_collision(&body) => Outcome::Garbled,
             Outcome::Answer(body) if id_in(&body).is_none() => Outcome::Silence,
             other => other,
         })

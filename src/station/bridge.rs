@@ -31,7 +31,9 @@ pub fn reply(request: &[u8], outcome: Outcome) -> Option<Vec<u8>> {
         Outcome::Answer(body) => Some(body),
         Outcome::Sent => None,
         // Automatic addressing must be able to tell a collision from silence.
-        Outcome::Garbled if is_answered_broadcast(request[0], request[1]) => Some(refusal(request, COLLISION)),
+        Outcome::Garbled if request[1] == 100 || is_answered_broadcast(request[0], request[1]) => {
+            Some(refusal(request, COLLISION))
+        }
         Outcome::Silence | Outcome::Garbled => Some(refusal(request, NO_RESPONSE)),
     }
 }

@@ -1,5 +1,7 @@
 //! One request and its answer: timeouts, silences, echoes and late replies.
 
+use super::bridge::only_reads;
+use super::owed::{Owed, Question};
 use super::receiver::{Heard, Receiver};
 use crate::error::Result;
 use crate::framing::frame::wrap;
@@ -11,9 +13,8 @@ use crate::protocol::modbus::{Direction, needs_no_answer};
 
 /// Devices need a while to act on a broadcast.
 const TURNAROUND: i64 = 100 * MILLISECOND;
-/// How long an unanswered request may still get its answer, at least.
-const OWED_FOR: i64 = 10 * SECOND;
-const MAX_OWED: usize = 8;
+/// A reply that may be a late one makes the wait at most this many timeouts long.
+const PATIENCE: i64 = 4;
 
 /// What carries a master's bytes, and tells it the time.
 pub trait Wire: Send {
@@ -45,11 +46,15 @@ pub enum Outcome {
     Garbled,
 }
 
-/// A request that timed out. With no transaction ids, its answer could be taken for another's.
-struct Owed {
-    request: Request,
-    pdu: Vec<u8>,
-    until: i64,
+/// What was heard after a request.
+#[derive(Default)]
+struct Hearing {
+    answers: Vec<Vec<u8>>,
+    junk: Vec<u8>,
+    /// An answer came that was either this request's or a late one.
+    is_in_doubt: bool,
+    /// The answer may be that of an earlier try, so this try's may be still to come.
+    is_repeated: bool,
 }
 
 pub struct Master {
@@ -60,20 +65,13 @@ pub struct Master {
     pub retries: u32,
     /// The adapter hears its own transmissions.
     pub has_echo: bool,
+    /// Exception 10 or 11 has come in place of silence.
+    pub is_through_a_gateway: bool,
     receiver: Receiver,
     transaction: u16,
     /// No request may begin before this.
     free_at: i64,
-    owed: Vec<Owed>,
-}
-
-fn answers(request: &Request, body: &[u8]) -> bool {
-    is_awaited(request, body[0], body[1])
-}
-
-fn is_awaited(request: &Request, unit: u8, code: u8) -> bool {
-    let is_from_it = unit == request.unit || unit == 0 && is_answered_broadcast(request.unit, request.function);
-    is_from_it && (request.has_function(code) || code == request.function)
+    owed: Owed,
 }
 
 impl Master {
@@ -86,10 +84,11 @@ impl Master {
             timeout: SECOND,
             retries: 0,
             has_echo: false,
+            is_through_a_gateway: false,
             receiver,
             transaction: 0,
             free_at: 0,
-            owed: Vec::new(),
+            owed: Owed::default(),
         }
     }
 
@@ -105,57 +104,33 @@ impl Master {
         self.line.map_or(0, Line::silence)
     }
 
-    /// Asks once.
+    /// Asks once, or twice if it is a read whose answer could not be told from a late one.
     pub fn exchange(&mut self, unit: u8, pdu: &[u8]) -> Result<Outcome> {
-        let request = Request::new(0, &Meta::default(), &[&[unit], pdu].concat());
-        self.wait_for_a_free_line()?;
-        let is_confusable = |owed: &Owed| {
-            let is_told_apart = matches!(request.function, 5 | 6 | 15 | 16 | 104) && owed.pdu.get(..3) != pdu.get(..3);
-            (owed.request.unit, owed.request.function, owed.request.answer_size())
-                == (unit, request.function, request.answer_size())
-                && owed.pdu != pdu
-                && !is_told_apart
-        };
-        let expected = 1 + self.owed.iter().filter(|owed| is_confusable(owed)).count();
-        let is_confusable: Vec<_> = self.owed.iter().map(is_confusable).collect();
-        let (mut found, is_garbled) = self.ask(&request, pdu, expected)?;
-        if self.framing == Framing::Mbap || found.is_empty() || expected == 1 {
-            return Ok(self.conclude(request, pdu, found.pop(), is_garbled));
+        let (question, mut heard) = self.ask(unit, pdu, false)?;
+        let is_answered = !heard.answers.is_empty() || question.is_spoilt_by(&heard.junk) && !self.owed.has(unit);
+        if !heard.is_repeated && (!heard.answers.is_empty() || heard.is_in_doubt) {
+            self.owed.forgive(unit);
         }
-        // The old answers have come or never will, so a read is asked again. A write cannot be, and takes the last.
-        let is_sure = request.function > 4;
-        let mut is_confusable = is_confusable.into_iter();
-        self.owed.retain(|_| !is_confusable.next().unwrap_or(false));
-        if is_sure { Ok(self.conclude(request, pdu, found.pop(), false)) } else { self.exchange(unit, pdu) }
+        if heard.is_in_doubt && !heard.is_repeated && only_reads(pdu) {
+            return self.exchange(unit, pdu);
+        }
+        let may_come_late = self.framing != Framing::Mbap && !is_answered_broadcast(unit, question.request.function);
+        if may_come_late && !self.is_broadcast(unit, pdu) && (heard.is_repeated || !is_answered && !heard.is_in_doubt) {
+            self.owed.add(question);
+        }
+        Ok(match heard.answers.pop() {
+            Some(body) => Outcome::Answer(body),
+            None if self.is_broadcast(unit, pdu) => Outcome::Sent,
+            None if heard.junk.len() >= MIN_FRAME => Outcome::Garbled,
+            None => Outcome::Silence,
+        })
     }
 
     /// Asks, and listens for the whole timeout. Returns every answer, and whether there was junk.
     pub fn survey(&mut self, unit: u8, pdu: &[u8]) -> Result<(Vec<Vec<u8>>, bool)> {
-        self.wait_for_a_free_line()?;
-        let wanted = if self.framing == Framing::Mbap { 1 } else { usize::MAX };
-        self.ask(&Request::new(0, &Meta::default(), &[&[unit], pdu].concat()), pdu, wanted)
-    }
-
-    fn conclude(&mut self, request: Request, pdu: &[u8], answer: Option<Vec<u8>>, is_garbled: bool) -> Outcome {
-        match answer {
-            Some(body) => Outcome::Answer(body),
-            None if self.is_broadcast(request.unit, pdu) => Outcome::Sent,
-            None if is_garbled => Outcome::Garbled,
-            None => {
-                if self.framing != Framing::Mbap && !is_answered_broadcast(request.unit, request.function) {
-                    let until = self.now() + OWED_FOR.max(4 * self.timeout);
-                    let is_its = |owed: &Owed| owed.request.unit == request.unit;
-                    let oldest = self
-                        .owed
-                        .iter()
-                        .position(is_its)
-                        .filter(|_| self.owed.iter().filter(|owed| is_its(owed)).count() >= MAX_OWED);
-                    oldest.map(|index| self.owed.remove(index));
-                    self.owed.push(Owed { request, pdu: pdu.to_vec(), until });
-                }
-                Outcome::Silence
-            }
-        }
+        self.owed.forgive(unit);
+        let (_, heard) = self.ask(unit, pdu, self.framing != Framing::Mbap)?;
+        Ok((heard.answers, heard.junk.len() >= MIN_FRAME))
     }
 
     /// On TCP, unit 0 is the server itself.
@@ -174,63 +149,75 @@ impl Master {
             // On TCP, the start of a late reply must stay, or the stream would lose its step.
             let flush = if is_over && self.framing != Framing::Mbap { Flush::End } else { Flush::No };
             while let Some(heard) = self.next_heard(flush, None)? {
-                let paid =
-                    self.owed.iter().position(|owed| !heard.body.is_empty() && answers(&owed.request, &heard.body));
-                paid.map(|index| self.owed.remove(index));
+                if !heard.body.is_empty() {
+                    self.owed.paid_by(&heard.body);
+                }
             }
             if is_over {
-                let now = self.now();
-                self.owed.retain(|owed| owed.until > now);
+                self.owed.expire(self.now(), self.timeout);
                 return Ok(());
             }
             self.free_at = self.free_at.max(self.now() + self.silence());
         }
     }
 
-    fn next_heard(&mut self, flush: Flush, request: Option<&Request>) -> Result<Option<Heard>> {
-        let heard =
-            self.receiver.next(flush, |unit, code| request.is_some_and(|request| is_awaited(request, unit, code)));
+    fn next_heard(&mut self, flush: Flush, asked: Option<&Question>) -> Result<Option<Heard>> {
+        let heard = self.receiver.next(flush, |unit, code| asked.is_some_and(|asked| asked.is_awaited(unit, code)));
         if let Some(heard) = &heard {
             self.wire.record(&heard.raw, (!heard.body.is_empty()).then_some(Direction::Response))?;
         }
         Ok(heard)
     }
 
-    fn is_the_answer(&self, request: &Request, pdu: &[u8], heard: &Heard) -> bool {
-        if self.framing == Framing::Mbap {
-            return heard.transaction == self.transaction
-                && (request.has_function(heard.body[1]) || heard.body[1] == request.function);
+    /// Returns until when the answer must now be awaited, if a late one shows that the device may be slow.
+    fn take(&mut self, question: &Question, frame: Heard, heard: &mut Hearing) -> Option<i64> {
+        let Heard { raw, body, transaction } = frame;
+        if body.is_empty() {
+            heard.junk.extend(raw.into_iter().take((2 * MAX_FRAME).saturating_sub(heard.junk.len())));
+        } else if self.framing == Framing::Mbap {
+            let is_its = transaction == self.transaction && question.is_awaited(question.request.unit, body[1]);
+            heard.answers.extend(is_its.then_some(body));
+        } else if let Some(earlier) = self.owed.paid_by(&body) {
+            if (earlier.request.unit, &earlier.pdu) == (question.request.unit, &question.pdu) {
+                heard.is_repeated = true;
+                heard.answers.push(body);
+            } else if question.calls_for(&body) {
+                heard.is_in_doubt = true;
+                return Some(question.sent + ((self.now() - earlier.sent) / 4 * 5).min(PATIENCE * self.timeout));
+            }
+        } else if question.is_answered_by(&body) {
+            heard.answers.push(body);
         }
-        let is_of_the_same_property =
-            heard.body[1] != 104 || request.is_opaque() || heard.body.get(1..7) == pdu.get(..6);
-        // A reply of the wrong size is the device's mistake, unless an earlier request explains it.
-        let is_an_earlier_ones =
-            !request.calls_for(&heard.body[1..]) && self.owed.iter().any(|owed| answers(&owed.request, &heard.body));
-        answers(request, &heard.body) && is_of_the_same_property && !is_an_earlier_ones
+        None
     }
 
-    fn ask(&mut self, request: &Request, pdu: &[u8], wanted: usize) -> Result<(Vec<Vec<u8>>, bool)> {
+    fn ask(&mut self, unit: u8, pdu: &[u8], wants_all: bool) -> Result<(Question, Hearing)> {
+        self.wait_for_a_free_line()?;
         self.transaction = self.transaction.wrapping_add(1);
-        let frame = wrap(self.framing, self.transaction, request.unit, pdu);
-        let sent = self.wire.send(&frame)?;
+        let frame = wrap(self.framing, self.transaction, unit, pdu);
+        let (request, sent) = (Request::new(0, &Meta::default(), &[&[unit], pdu].concat()), self.wire.send(&frame)?);
+        let question = Question { request, pdu: pdu.to_vec(), sent };
         self.wire.record(&frame, Some(Direction::Request))?;
-        if self.is_broadcast(request.unit, pdu) {
+        if self.is_broadcast(unit, pdu) {
             self.free_at = sent + TURNAROUND;
-            return Ok((Vec::new(), false));
+            return Ok((question, Hearing::default()));
         }
+        let heard = self.listen(&question, &frame, wants_all)?;
+        Ok((question, heard))
+    }
+
+    fn listen(&mut self, question: &Question, frame: &[u8], wants_all: bool) -> Result<Hearing> {
         // An answer that is a copy of its request can be told from an echo only if the adapter is known to echo.
-        let is_mirrored = !matches!(request.function, 1..=4 | 7 | 11 | 12 | 15..=17 | 23 | 24 | 100 | 103)
-            && !matches!(pdu, [104, _, _, _, _, 0..=3, ..] | [43, 14, ..]);
-        let mut awaits_echo = self.line.is_some() && (self.has_echo || !is_mirrored);
-        let (mut deadline, mut last_byte, mut found, mut junk) = (sent + self.timeout, sent, Vec::new(), 0);
-        let latest = deadline + 2 * MAX_FRAME as i64 * self.character();
+        let mut awaits_echo = self.has_echo || self.line.is_some() && !is_mirrored(&question.pdu);
+        let (mut deadline, mut last_byte, mut heard) =
+            (question.sent + self.timeout, question.sent, Hearing::default());
+        let mut latest = deadline + 2 * MAX_FRAME as i64 * self.character();
         let pause = self.silence().max(MILLISECOND) + 2 * MILLISECOND;
-        while found.len() < wanted {
-            let quiet = self.now() - last_byte;
-            let until = if self.receiver.is_empty() {
-                deadline
-            } else {
-                deadline.min(last_byte + if quiet < pause { pause } else { pause + self.wire.delay() })
+        while wants_all || heard.answers.is_empty() {
+            let until = match self.now() - last_byte {
+                _ if self.receiver.is_empty() => deadline,
+                quiet if quiet < pause => deadline.min(last_byte + pause),
+                _ => deadline.min(last_byte + pause + self.wire.delay()),
             };
             let bytes = self.wire.receive(until)?;
             self.receiver.push(&bytes);
@@ -242,28 +229,22 @@ impl Master {
             let flush = match now - last_byte {
                 _ if self.framing == Framing::Mbap => Flush::No,
                 quiet if quiet >= pause + self.wire.delay() || now >= deadline => Flush::End,
-                quiet => {
-                    if quiet >= pause {
-                        Flush::Pause
-                    } else {
-                        Flush::No
-                    }
-                }
+                quiet if quiet >= pause => Flush::Pause,
+                _ => Flush::No,
             };
-            if awaits_echo && let Some(is_echo) = self.receiver.skip(&frame).or((flush == Flush::End).then_some(false))
-            {
+            if awaits_echo && let Some(is_echo) = self.receiver.skip(frame).or((flush == Flush::End).then_some(false)) {
                 (awaits_echo, self.has_echo) = (false, self.has_echo || is_echo);
             }
             while !awaits_echo
-                && found.len() < wanted
-                && let Some(heard) = self.next_heard(flush, Some(request))?
+                && (wants_all || heard.answers.is_empty())
+                && let Some(next) = self.next_heard(flush, Some(question))?
             {
-                match heard.body.is_empty() {
-                    true => junk += heard.raw.len(),
-                    false => found.extend(self.is_the_answer(request, pdu, &heard).then_some(heard.body)),
+                if let Some(until) = self.take(question, next, &mut heard) {
+                    (deadline, latest) = (deadline.max(until), latest.max(until));
                 }
             }
-            if now >= deadline || junk >= MIN_FRAME && flush == Flush::End && wanted == 1 && self.owed.is_empty() {
+            let is_spoilt = flush == Flush::End && heard.junk.len() >= MIN_FRAME && question.is_spoilt_by(&heard.junk);
+            if now >= deadline || is_spoilt && !wants_all && !self.owed.has(question.request.unit) {
                 break;
             }
             if self.framing == Framing::Mbap && bytes.is_empty() {
@@ -271,6 +252,11 @@ impl Master {
             }
         }
         self.free_at = last_byte + self.silence();
-        Ok((found, junk >= MIN_FRAME))
+        Ok(heard)
     }
+}
+
+/// Whether the request and its answer may be the same bytes.
+pub fn is_mirrored(pdu: &[u8]) -> bool {
+    !matches!(pdu, [1..=4 | 7 | 11 | 12 | 15..=17 | 23 | 24 | 100 | 103 | 0x80.., ..] | [104, _, _, _, _, 0..=3, ..] | [43, 14, ..])
 }

@@ -6,6 +6,7 @@ pub mod client;
 pub mod device;
 pub mod master;
 pub mod outstation;
+mod owed;
 pub mod polling;
 pub mod receiver;
 pub mod schedule;

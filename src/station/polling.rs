@@ -12,9 +12,15 @@ use crate::protocol::modbus::{Message, Table};
 const MAX_GAP: usize = 10;
 const MAX_GAP_IN_BITS: usize = 128;
 
+/// A device that has never answered is taken for dead after this many blocks. The next poll tries others.
+const FIRST_TRIES: usize = 2;
+
 /// Points that one request reads.
+#[derive(Clone)]
 struct Block {
     table: Table,
+    /// Whether it got an answer when the device was last alive. Some ignore a request for registers that they lack.
+    is_answered: Option<bool>,
     /// Indices into the map, by address.
     points: Vec<usize>,
 }
@@ -68,7 +74,7 @@ impl Plan {
                     Some(block) => block.points.push(index),
                     None => {
                         (start, end) = (from, to);
-                        blocks.push(Block { table, points: vec![index] });
+                        blocks.push(Block { table, is_answered: None, points: vec![index] });
                     }
                 }
                 end = end.max(to);
@@ -83,22 +89,30 @@ impl Plan {
 
     /// Splits a block that was refused, at its widest gap. Returns false if it cannot be split.
     fn split(&mut self, index: usize) -> bool {
-        let Block { table, points } = &mut self.blocks[index];
+        let Block { table, points, .. } = &mut self.blocks[index];
         let gap = |at: usize| span(&self.map, &points[at..=at]).0.checked_sub(span(&self.map, &points[..at]).1);
         let best = (1..points.len()).filter_map(|at| Some((gap(at)?, at.min(points.len() - at), at))).max();
         let Some((_, _, at)) = best else { return false };
-        let second = Block { table: *table, points: points.split_off(at) };
+        let second = Block { table: *table, is_answered: None, points: points.split_off(at) };
         self.blocks.insert(index + 1, second);
         true
+    }
+
+    /// As `split`, keeping the blocks as they were before the first such split.
+    fn split_for_now(&mut self, index: usize, unsplit: &mut Option<Vec<Block>>) -> bool {
+        unsplit.get_or_insert_with(|| self.blocks.clone());
+        self.split(index)
     }
 
     fn read_block(&mut self, master: &mut Master, index: usize) -> Result<Vec<u16>> {
         let block = &mut self.blocks[index];
         let (start, end) = span(&self.map, &block.points);
         let outcome = master.read(self.unit, block.table, start as u16, end - start);
-        if !matches!(outcome, Err(Error::Refused { code: 1..=3, .. }))
-            || self.map.points[block.points[0]].table.is_some()
-        {
+        let has_a_gap = (1..block.points.len())
+            .any(|at| span(&self.map, &block.points[at..=at]).0 > span(&self.map, &block.points[..at]).1);
+        // It may be only the gap that was refused, and the other table may have other values at these addresses.
+        let is_elsewhere = matches!(outcome, Err(Error::Refused { code, .. }) if code == 1 || code <= 3 && !has_a_gap);
+        if !is_elsewhere || self.map.points[block.points[0]].table.is_some() {
             return outcome;
         }
         let other = if block.table == Table::Holding { Table::Input } else { Table::Holding };
@@ -108,44 +122,55 @@ impl Plan {
             .or_else(|error| if matches!(error, Error::Refused { .. }) { outcome } else { Err(error) })
     }
 
+    fn readings(&self, index: usize, outcome: &Result<Vec<u16>, String>) -> impl Iterator<Item = Reading> {
+        let Block { table, points, .. } = &self.blocks[index];
+        let first = span(&self.map, points).0;
+        points.iter().map(move |&point| {
+            let (from, to) = span(&self.map, &[point]);
+            let words = outcome.as_ref().map(|words| words[from - first..to - first].to_vec());
+            Reading { point, table: *table, words: words.map_err(String::clone) }
+        })
+    }
+
     /// Reads every point, in the map's order. Also returns why the device is out of reach, if it is: then it is
     /// asked nothing more this time.
     pub fn poll(&mut self, master: &mut Master) -> Result<(Vec<Reading>, Option<Error>)> {
-        let (mut readings, mut failure, mut index, mut has_answered) = (Vec::new(), None::<Error>, 0, false);
+        self.blocks.sort_by_key(|block| block.is_answered != Some(true));
+        let (mut readings, mut failure, mut index) = (Vec::new(), None::<Error>, 0);
+        let (mut has_answered, mut silent, mut misses, mut unsplit) = (false, Vec::new(), 0, None);
         while index < self.blocks.len() {
-            let outcome = match &failure {
-                Some(failure) => Err(failure.to_string()),
-                None => match self.read_block(master, index) {
-                    Err(Error::Refused { code: 2..=4, .. }) if self.split(index) => continue,
-                    Err(error @ (Error::Interrupted | Error::Capture(_))) => return Err(error),
-                    // Some devices ignore a request for registers that they lack.
-                    Err(Error::NoResponse(problem)) if has_answered => {
-                        has_answered = false;
-                        Err(problem)
-                    }
-                    Err(error @ (Error::NoResponse(_) | Error::Port(_) | Error::Refused { code: 10 | 11, .. })) => {
-                        Err(failure.insert(error).to_string())
-                    }
-                    other => {
-                        has_answered = true;
-                        other.map_err(|error| error.to_string())
-                    }
-                },
-            };
-            let Block { table, points } = &self.blocks[index];
-            let first = span(&self.map, points).0;
-            readings.extend(points.iter().map(|&point| {
-                let (from, to) = span(&self.map, &[point]);
-                Reading {
-                    point,
-                    table: *table,
-                    words: outcome
-                        .as_ref()
-                        .map(|words| words[from - first..to - first].to_vec())
-                        .map_err(String::clone),
+            let outcome = match failure.as_ref().map_or_else(|| Ok(self.read_block(master, index)), Err) {
+                Err(failure) => Err(failure.to_string()),
+                Ok(Err(Error::Refused { code: 2 | 3, .. })) if self.split(index) => continue,
+                // Some devices say so for an address that they lack, but a failure may pass.
+                Ok(Err(Error::Refused { code: 4, .. })) if self.split_for_now(index, &mut unsplit) => continue,
+                Ok(Err(error @ (Error::Interrupted | Error::Capture(_)))) => return Err(error),
+                Ok(Err(error @ (Error::Port(_) | Error::Refused { code: 10, .. }))) => {
+                    Err(failure.insert(error).to_string())
                 }
-            }));
+                Ok(Err(error @ (Error::NoResponse(_) | Error::Refused { code: 11, .. }))) => {
+                    let (problem, is_a_surprise) = (error.to_string(), self.blocks[index].is_answered == Some(true));
+                    silent.push(index);
+                    misses += usize::from(is_a_surprise || !has_answered);
+                    let is_last_try = is_a_surprise || index + 1 == self.blocks.len();
+                    failure = Some(error).filter(|_| misses >= FIRST_TRIES || !has_answered && is_last_try);
+                    Err(problem)
+                }
+                Ok(other) => {
+                    (has_answered, misses, self.blocks[index].is_answered) = (true, 0, Some(true));
+                    other.map_err(|error| error.to_string())
+                }
+            };
+            readings.extend(self.readings(index, &outcome));
             index += 1;
+        }
+        if failure.is_none() {
+            silent.into_iter().for_each(|index| self.blocks[index].is_answered = Some(false));
+        } else {
+            self.blocks.rotate_left(silent.len());
+        }
+        if let Some(blocks) = unsplit {
+            self.blocks = blocks;
         }
         readings.sort_by_key(|reading| reading.point);
         Ok((readings, failure))
@@ -153,7 +178,7 @@ impl Plan {
 }
 
 impl Master {
-    /// Where the device lacks function 22 or 6, it goes round by functions 3 and 16.
+    /// Where the device lacks function 22, 6 or 16, it goes round by the others and function 3.
     pub fn write_point(&mut self, unit: u8, write: &Write) -> Result<()> {
         let direct = write.message().map_err(Error::from).and_then(|message| self.write(unit, &message));
         match direct {
@@ -165,10 +190,16 @@ impl Master {
                 } else {
                     Vec::new()
                 };
-                self.write(
-                    unit,
-                    &Message::WriteMultipleRegisters { address: write.address, values: write.merged(&before) },
-                )
+                let (address, values) = (write.address, write.merged(&before));
+                match (
+                    self.write(unit, &Message::WriteMultipleRegisters { address, values: values.clone() }),
+                    &values[..],
+                ) {
+                    (Err(Error::Refused { code: 1, .. }), &[value]) if write.masks.is_some() => {
+                        self.write(unit, &Message::WriteSingleRegister { address, value })
+                    }
+                    (outcome, _) => outcome,
+                }
             }
             other => other,
         }

@@ -6,6 +6,7 @@ use std::sync::{Condvar, Mutex};
 use super::recorder::Recorder;
 use super::server::Door;
 use super::service::{Service, Shared, Trouble};
+use crate::capture::serial::now;
 use crate::error::{Error, Result};
 use crate::framing::Framing;
 use crate::parallel::lock;
@@ -37,12 +38,23 @@ impl Queue {
 struct Bus {
     master: Master,
     port: Trouble,
-    units: BTreeMap<u8, Trouble>,
+    units: BTreeMap<u8, Unit>,
+}
+
+#[derive(Default)]
+struct Unit {
+    trouble: Trouble,
+    /// How many requests in a row it has not answered, and when the last was given up.
+    silences: (u32, i64),
 }
 
 impl Bus {
-    fn forward(&mut self, request: &[u8], shared: &Shared) -> Option<Vec<u8>> {
+    fn forward(&mut self, request: &[u8], arrived: i64, shared: &Shared) -> Option<Vec<u8>> {
         let unit = request[0];
+        // It has been found dead while this request waited, so many clients need not each wait out a timeout.
+        if self.units.get(&unit).is_some_and(|Unit { silences, .. }| silences.0 >= 2 && silences.1 > arrived) {
+            return reply(request, Outcome::Silence);
+        }
         let mut outcome = self.master.exchange(unit, &request[1..]);
         for _ in 0..self.master.retries {
             if matches!(outcome, Ok(Outcome::Silence | Outcome::Garbled)) {
@@ -53,11 +65,13 @@ impl Bus {
             Ok(outcome) => {
                 self.port.update(shared, None, || "the port is back".to_owned());
                 let is_silent = matches!(outcome, Outcome::Silence | Outcome::Garbled) && unit <= 247;
-                self.units.entry(unit).or_default().update(
-                    shared,
-                    is_silent.then(|| format!("unit {unit} does not answer")),
-                    || format!("unit {unit} answers again"),
-                );
+                let known = self.units.entry(unit).or_default();
+                let count =
+                    if outcome == Outcome::Silence && is_silent { known.silences.0.saturating_add(1) } else { 0 };
+                known.silences = (count, now());
+                known.trouble.update(shared, is_silent.then(|| format!("unit {unit} does not answer")), || {
+                    format!("unit {unit} answers again")
+                });
                 return reply(request, outcome);
             }
             Err(Error::Port(problem)) => self.port.update(shared, Some(problem), String::new),
@@ -82,8 +96,9 @@ pub fn start(
             shared.log(format!("refused function {} for unit {}: the bridge is read-only", request[1], request[0]));
             return Some(refusal(request, ILLEGAL_FUNCTION));
         }
+        let arrived = now();
         queue
-            .in_turn(queue_limit, || lock(&bus).forward(request, shared))
+            .in_turn(queue_limit, || lock(&bus).forward(request, arrived, shared))
             .unwrap_or_else(|| Some(refusal(request, BUSY)))
     })
 }

@@ -109,7 +109,14 @@ impl Simulated {
         Ok(service)
     }
 
-    pub fn attach(&self, path: String, line: Line, framing: Framing, recorder: &Recorder) -> Result<Service> {
+    pub fn attach(
+        &self,
+        path: String,
+        line: Line,
+        framing: Framing,
+        mut has_echo: bool,
+        recorder: &Recorder,
+    ) -> Result<Service> {
         let (mut service, own, track) = (Service::default(), self.clone(), recorder.serial(framing, line));
         let mut port = Some(Port::open(&path, line, false)?);
         service.address.clone_from(&path);
@@ -121,7 +128,7 @@ impl Simulated {
                     continue;
                 };
                 trouble.update(shared, None, || format!("{path} is back"));
-                let failure = own.serve_line(&mut port, line, framing, &track, shared).err();
+                let failure = own.serve_line(&mut port, line, framing, &mut has_echo, &track, shared).err();
                 trouble.update(
                     shared,
                     failure.map(|error| format!("{path} is gone ({}); waiting for it", cause(&error))),
@@ -138,11 +145,13 @@ impl Simulated {
         port: &mut Port,
         line: Line,
         framing: Framing,
+        has_echo: &mut bool,
         track: &Track,
         shared: &Shared,
     ) -> std::io::Result<()> {
         let (mut receiver, mut buffer, mut flush) = (Receiver::new(framing, Direction::Request), [0; 1024], Flush::End);
         let silence = Duration::from_nanos(line.silence() as u64);
+        let mut echo: Option<Vec<u8>> = None;
         while !shared.is_stopping() {
             let count = port.read(&mut buffer, if flush == Flush::No { silence } else { SLICE })?;
             receiver.push(&buffer[..count]);
@@ -154,6 +163,10 @@ impl Simulated {
             } else {
                 Flush::End
             };
+            if let Some(sent) = &echo {
+                let Some(is_echo) = receiver.skip(sent).or((flush == Flush::End).then_some(false)) else { continue };
+                (echo, *has_echo) = (None, *has_echo || is_echo);
+            }
             let own = lock(&self.device).unit;
             while let Some(heard) = receiver.next(flush, |unit, code| {
                 Some(unit) == own || matches!((unit, code), (0, 5 | 6 | 15 | 16 | 22 | 104) | (253 | 254, 100..=102))
@@ -173,6 +186,8 @@ impl Simulated {
                     let frame = wrap(framing, 0, reply.body[0], &reply.body[1..]);
                     port.write(&frame)?;
                     shared.require(track.record(&frame, Direction::Response, false, false));
+                    // A copy of an answer that repeats its request may be the request again, unless the adapter echoes.
+                    echo = Some(frame).filter(|frame| *has_echo || *frame != heard.raw);
                 }
             }
         }

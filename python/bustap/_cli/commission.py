@@ -9,19 +9,23 @@ from bustap._cli.terminal import emit, tell
 from bustap._client import Client
 from bustap._fields import Fields
 from bustap._words import counted
-from bustap.errors import BustapError
+from bustap.errors import BuildError, BustapError
 
 
 def _address(text: str) -> int:
-    (address,) = targets.units(text)
-    return address
+    if not text.isdecimal() or int(text) not in _commissioning.ALL_UNITS:
+        raise ArgumentTypeError("give one address, from 1 to 247")
+    return int(text)
 
 
 def _assignment(text: str) -> tuple[str, int]:
     modbus_id, equals, address = text.partition("=")
     if not equals:
         raise ArgumentTypeError("give ID=ADDRESS, as in b57204000001=12")
-    return modbus_id, _address(address)
+    try:
+        return _core.id_parts(modbus_id)[0], _address(address)
+    except BuildError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def _addresses(text: str) -> list[int]:
@@ -29,7 +33,7 @@ def _addresses(text: str) -> list[int]:
 
 
 def commission_arguments(parser: ArgumentParser) -> None:
-    targets.add_target(parser)
+    targets.add_target(parser, wait="0.1, or what a gateway needs")
     parser.add_argument(
         "--unit", type=_addresses, default=list(_commissioning.ALL_UNITS), metavar="N[-M]", help="use addresses from N"
     )
@@ -53,7 +57,7 @@ def _is_agreed(arguments: Namespace, plan: list[str]) -> bool:
     return False
 
 
-def _automatic(client: Client, arguments: Namespace) -> list[Fields]:
+def _automatic(client: Client, arguments: Namespace, patience: int) -> list[Fields]:
     found = _commissioning.scan(client._client, arguments.unit, 1)
     shared = [row.unit for row in found if row.shared]
     tell(f"{counted(len(found), 'unit')} in use")
@@ -67,22 +71,22 @@ def _automatic(client: Client, arguments: Namespace) -> list[Fields]:
     if not _is_agreed(arguments, plan):
         return []
     given = []
-    for row in _commissioning.give_out(client._client, arguments.unit, found):
+    for row in _commissioning.give_out(client._client, arguments.unit, found, patience):
         tell(f"{row.modbus_id} is now unit {row.unit}")
         given.append(row)
     for row in _commissioning.scan(client._client, shared, 1):
         if row.shared:
-            tell(f"unit {row.unit} is still shared, by standard devices; change one by hand")
+            tell(f"unit {row.unit} is still shared, by standard devices or by two with one id; change one by hand")
     return given
 
 
-def _one(client: Client, arguments: Namespace) -> list[Fields]:
+def _one(client: Client, arguments: Namespace, patience: int) -> list[Fields]:
     if arguments.erase:
         plan = [f"erase the address of unit {arguments.erase}"]
         return [Fields(unit=None, modbus_id=client.erase(unit=arguments.erase))] if _is_agreed(arguments, plan) else []
     modbus_id, address = arguments.assign or (client.read_id(pressed=True), arguments.button)
-    state, holder = client._client.probe(address, 2)
-    if state != "absent" and holder != _core.id_parts(modbus_id)[0]:
+    state, holder = client._client.probe(address, max(patience, 2))
+    if state != "absent" and holder != modbus_id:
         raise BustapError(f"unit {address} is already in use; nothing was changed")
     is_agreed = _is_agreed(arguments, [f"give {modbus_id} the address {address}"])
     return [Fields(unit=address, modbus_id=client.assign(address, modbus_id))] if is_agreed else []
@@ -95,7 +99,7 @@ def commission(arguments: Namespace) -> None:
             return tell(
                 f"{client.blink(unit=int(arguments.blink)) if is_unit else client.blink(arguments.blink)} is blinking"
             )
-        with client._probing(arguments.timeout):
+        with client._probing(arguments.timeout) as patience:
             is_for_one = arguments.assign or arguments.button or arguments.erase
-            changed = (_one if is_for_one else _automatic)(client, arguments)
+            changed = (_one if is_for_one else _automatic)(client, arguments, patience)
     emit(_core.render_rows(changed, arguments.format or "table", ["unit", "modbus_id"]))

@@ -12,7 +12,7 @@ from bustap._words import counted
 
 
 def scan_arguments(parser: ArgumentParser) -> None:
-    targets.add_target(parser)
+    targets.add_target(parser, retries=0, wait="0.1, or what a gateway needs")
     parser.add_argument(
         "--unit", type=targets.units, default=_commissioning.ALL_UNITS, metavar="N[-M]", help="only these"
     )
@@ -21,7 +21,7 @@ def scan_arguments(parser: ArgumentParser) -> None:
 
 def scan(arguments: Namespace) -> None:
     with targets.client(arguments) as client:
-        found = client.scan(arguments.unit, timeout=arguments.timeout)
+        found = client.scan(arguments.unit, timeout=arguments.timeout, retries=arguments.retries)
     emit(_core.render_rows(found, arguments.format or "table", ["unit", "shared", "modbus_id"]))
     shared = ", ".join(str(row.unit) for row in found if row.shared)
     advice = f"; more than one device answers at {shared}" if shared else "" if found else "; check the line settings"
@@ -71,7 +71,7 @@ def browse(arguments: Namespace) -> None:
             row = None if is_a_switch else client._find(arguments.unit, object, property)
             client.set(object, property, _value(text, bool(row and row.type_name == "String")))
             written += [row.object_id] if row else []
-        if arguments.set and not written + arguments.object:
+        if arguments.set and not written + arguments.object and not arguments.save_map:
             return
         objects = client.browse(*dict.fromkeys(arguments.object or written))
     emit(

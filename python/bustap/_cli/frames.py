@@ -1,15 +1,15 @@
 """`bustap read` and `bustap sniff`."""
 
-import signal
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import ExitStack, closing
 from typing import Literal
 
 from bustap import _core, _sniffing
 from bustap._cli import inputs, map_options, mqtt_options, options
+from bustap._cli.spooler import Spooler
 from bustap._cli.terminal import emit, has_colour, tell
 from bustap._files import frame_file, refuse_to_overwrite
-from bustap._signals import on_signal
+from bustap._signals import ENDINGS, on_signal
 from bustap._words import counted
 from bustap.errors import BuildError
 
@@ -99,16 +99,17 @@ def sniff(arguments: Namespace) -> None:
         rotate_bytes=arguments.rotate_size,
         rotate_seconds=arguments.rotate_time,
     )
-    sniffer._tell = tell
-    stopping = on_signal(sniffer._stream.stop, signal.SIGINT, signal.SIGTERM)
+    sniffer._tell, sniffer._sums_up = tell, False
+    spooler, stopping = Spooler(), on_signal(sniffer._interrupt, *ENDINGS)
     with mqtt_options.publisher(arguments) as publisher, sniffer, stopping:
         tell(f"listening on {arguments.port}; Ctrl-C stops")
         for batch in iter(sniffer._next_batch, None):
             if printer:
-                emit(printer.render(batch, sniffer._unfiltered))
+                spooler.write(printer.render(batch, sniffer._unfiltered))
             if publisher and sniffer._unfiltered:
                 values = extractor.take(sniffer._unfiltered)
                 publisher.publish(values.rows(0, values.block_count()))
+    spooler.drain(is_hurried=sniffer._was_interrupted)
     tell(sniffer.summary())
     if printer and (advice := printer.advice()):
         tell(advice)

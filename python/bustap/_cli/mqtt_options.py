@@ -48,6 +48,7 @@ def publisher(arguments: Namespace) -> Iterator[Publisher | None]:
         password = arguments.mqtt_password or unquote(url.password or "") or os.environ.get("BUSTAP_MQTT_PASSWORD")
         made.client.username_pw_set(user, password)
     if has_tls:
+        made.has_tls = True
         with naming(arguments.mqtt_ca or "TLS"):
             made.client.tls_set(arguments.mqtt_ca)
     made.connect(url.hostname, port)

@@ -2,16 +2,17 @@
 
 import os
 import shutil
-import signal
 import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
 
 from bustap import _core, _endpoints, _polling, _site
 from bustap._cli import map_options, mqtt_options, options, targets
 from bustap._cli.terminal import emit, has_colour, tell
 from bustap._fields import Fields
 from bustap._files import refuse_to_overwrite
-from bustap._signals import on_signal
+from bustap._maps import RegisterMap
+from bustap._signals import ENDINGS, on_signal
 from bustap.errors import MapError
 
 _COLUMNS = ["time_ns", "unit", "table", "address", "name", "value", "uom", "label", "registers", "error"]
@@ -100,19 +101,19 @@ class _Screen:
 
 def poll(arguments: Namespace) -> None:
     lines, screen, stop = _lines(arguments), _Screen(arguments), threading.Event()
-    is_alone = sum(len(line.devices) for line in lines) == 1
+    count = sum(len(line.devices) for line in lines)
     down: set[int] = set()
     if arguments.duration is not None:
         timer = threading.Timer(min(arguments.duration, threading.TIMEOUT_MAX), stop.set)
         timer.daemon = True
         timer.start()
-    with mqtt_options.publisher(arguments) as publisher, on_signal(stop.set, signal.SIGINT, signal.SIGTERM):
+    with mqtt_options.publisher(arguments) as publisher, on_signal(stop.set, *ENDINGS):
         for polled in _polling.poll_lines(lines, None if arguments.once else arguments.interval, stop):
-            if polled.failure and arguments.once and is_alone and arguments.map:
+            if polled.failure and arguments.once and arguments.map and len(down) + 1 == count:
                 raise polled.failure
             if bool(polled.failure) != (id(polled.plan) in down):
                 down ^= {id(polled.plan)}
-                name = _core.printable(polled.name or arguments.target)
+                name = _core.printable(polled.name or f"unit {(polled.rows or [])[0].unit} on {arguments.target}")
                 tell(f"{name} is down: {polled.failure}" if polled.failure else f"{name} is back")
             if not arguments.quiet:
                 screen.show(polled)
@@ -126,6 +127,14 @@ def _setting(text: str) -> tuple[str, str]:
     if not equals:
         raise ArgumentTypeError("give NAME=VALUE")
     return name, value
+
+
+def _as_written(points: RegisterMap, unit: int, name: str, text: str) -> str:
+    held = points._map.written(name, text, unit)
+    with suppress(ValueError, TypeError):
+        if float(text) != float(held):
+            text = f"{held} (the nearest to {text})"
+    return _core.printable(f"{name} = {text}")
 
 
 def write_arguments(parser: ArgumentParser) -> None:
@@ -150,7 +159,7 @@ def write(arguments: Namespace) -> None:
         framing = arguments.framing or ("mbap" if _endpoints.is_tcp(arguments.target) else "rtu")
         for number, (pdu, (unit, name, value)) in enumerate(zip(pdus, writes, strict=True), 1):
             frame = _core.decode(_core.wrap_pdu(framing, pdu, unit, number), framing=framing, kind="request")
-            title = _core.printable(f"{name} = {value}")
+            title = _as_written(points, unit, name, value)
             emit(f"{title}\n  {frame.raw.hex(' ')}\n  unit {unit}, {frame._summary()[3]}\n")
         return tell("nothing was sent")
     if arguments.record:
@@ -158,4 +167,4 @@ def write(arguments: Namespace) -> None:
     with targets.client(arguments) as client:
         for unit, name, value in writes:
             client.write_points(points, {name: value}, unit=unit)
-            emit(_core.printable(f"wrote {name} = {value}") + "\n")
+            emit(f"wrote {_as_written(points, unit, name, value)}\n")

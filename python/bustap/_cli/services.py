@@ -1,7 +1,8 @@
 """`bustap simulate`, `bustap bridge` and `bustap gateway`."""
 
-import signal
+import os
 import threading
+import zlib
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import closing
@@ -9,18 +10,20 @@ from contextlib import closing
 from bustap import _core, _endpoints
 from bustap._cli import map_options, options, targets
 from bustap._cli.terminal import emit, tell
-from bustap._device import SIMULATOR_PORT, Device
+from bustap._device import SIMULATOR_PORT, Device, number_from
 from bustap._files import refuse_to_overwrite
+from bustap._maps import RegisterMap
 from bustap._polling import units_of
-from bustap._signals import on_signal
+from bustap._signals import ENDINGS, on_signal
 from bustap._words import counted
+from bustap.errors import BuildError
 
 _IEC104_PORT = 2404
 
 
 def _run(start: Callable[[], _core.Service], what: str) -> None:
     stop = threading.Event()
-    with on_signal(stop.set, signal.SIGINT, signal.SIGTERM), closing(start()) as service:
+    with on_signal(stop.set, *ENDINGS), closing(start()) as service:
         tell(f"{what}, listening on {service.address()}; Ctrl-C stops")
         while not stop.wait(0.05) and not service.is_stopping():
             for line in service.take_log():
@@ -38,6 +41,13 @@ def _add_door(parser: ArgumentParser, port: int, clients: int) -> None:
 def _door(arguments: Namespace, port: int, idle: float | None) -> _core.Door:
     allowed = [network for networks in arguments.allow for network in networks.split(",")]
     return _core.Door(_endpoints.host_and_port(arguments.listen, port), arguments.max_clients, idle, allowed)
+
+
+def _one_unit(points: RegisterMap, arguments: Namespace) -> int:
+    unit, *others = units_of(list(points), arguments.unit)
+    if others:
+        raise BuildError(f"the map has units {', '.join(map(str, [unit, *others]))}; choose one with --unit", "unit")
+    return unit
 
 
 def simulate_arguments(parser: ArgumentParser) -> None:
@@ -65,10 +75,14 @@ def simulate_arguments(parser: ArgumentParser) -> None:
 def _device(arguments: Namespace) -> Device:
     is_a_map = arguments.config and not arguments.config.lower().endswith(".toml")
     if not is_a_map and not arguments.map:
+        if arguments.set:
+            raise BuildError("--set is for a map's points; give a controller's values in its configuration", "set")
+        # Two simulators on one bus must differ, and each must be the same after a restart.
+        number_from(zlib.crc32(os.fsencode(arguments.serial)) % 2**25 if arguments.serial else 1)
         return Device(arguments.config, unit=arguments.unit, modbus_id=arguments.id, state=arguments.state)
     points = map_options.load(arguments, [(None, arguments.config)] if is_a_map else None)
     values = {name: value for name, _, value in (setting.partition("=") for setting in arguments.set)}
-    return Device.from_map(points, values, unit=units_of(list(points), arguments.unit)[0], state=arguments.state)
+    return Device.from_map(points, values, unit=_one_unit(points, arguments), state=arguments.state)
 
 
 def simulate(arguments: Namespace) -> None:
@@ -116,6 +130,7 @@ def gateway_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--event-buffer", type=int, default=10000, metavar="N", help="events kept for the centre (10000)"
     )
+    parser.add_argument("--no-time-tags", action="store_true", help="send events in the same types as interrogations")
     parser.add_argument("--allow-commands", action="store_true", help="let commands and set points write to the device")
     parser.add_argument("--require-select", action="store_true", help="refuse commands that were not selected first")
     options.add_format(parser)
@@ -126,14 +141,16 @@ def gateway(arguments: Namespace) -> None:
     points = map_options.load(arguments)
     station = _core.Station(
         points._map,
-        units_of(list(points), arguments.unit)[0],
+        _one_unit(points, arguments),
         arguments.common_address,
         options.link_rules(arguments),
-        (arguments.deadband, arguments.cyclic, arguments.event_buffer),
+        (arguments.deadband, arguments.cyclic, arguments.event_buffer, not arguments.no_time_tags),
         (arguments.allow_commands, arguments.require_select),
     )
     place, door = targets.endpoint(arguments), _door(arguments, _IEC104_PORT, None)
     what = f"{counted(len(station.points()), 'point')} as station {arguments.common_address}"
+    if {point.common_address for point in points} - {None, arguments.common_address}:
+        tell(f"the map's common addresses are not used: all is published as station {arguments.common_address}")
     if arguments.check:
         emit(_core.render_rows(station.points(), arguments.format or "table"))
         return tell(f"the configuration is sound: {what}")

@@ -32,6 +32,7 @@ def add_line(parser: ArgumentParser, *, needs_baud: bool = False) -> None:
     options.add_parity(parser)
     parser.add_argument("--data-bits", type=int, choices=(7, 8), default=8)
     parser.add_argument("--framing", choices=("rtu", "ascii", "mbap"), help="default: rtu on a port, mbap on TCP")
+    parser.add_argument("--echo", action="store_true", help="the adapter hears its own transmissions")
     parser.add_argument("-w", "--record", metavar="OUT", help="save the traffic as .pcapng or .pcap")
 
 
@@ -41,16 +42,17 @@ def add_target(
     *,
     name: str = "TARGET",
     retries: int = 1,
+    wait: str = "1",
     needs_baud: bool = False,
 ) -> None:
     parser.add_argument("target", metavar=name, help=meaning)
     add_line(parser, needs_baud=needs_baud)
-    parser.add_argument("--timeout", type=options.seconds, metavar="S", help="the wait for each answer")
+    parser.add_argument("--timeout", type=options.seconds, metavar="S", help=f"the wait for each answer ({wait})")
     parser.add_argument("--retries", type=int, default=retries, metavar="N", help=f"after no answer ({retries})")
 
 
 def line_options(arguments: Namespace) -> dict[str, Any]:
-    names = ("baud", "stop_bits", "data_bits", "framing", "record")
+    names = ("baud", "stop_bits", "data_bits", "framing", "echo", "record")
     return {name: getattr(arguments, name) for name in names} | {"parity": arguments.parity or "none"}
 
 
@@ -60,7 +62,9 @@ def timeout(arguments: Namespace) -> float:
 
 def endpoint(arguments: Namespace) -> _core.Endpoint:
     line = _core.Line(arguments.baud, arguments.parity or "none", arguments.data_bits, arguments.stop_bits)
-    return _endpoints.endpoint(arguments.target, line, arguments.framing, timeout(arguments), arguments.retries)
+    return _endpoints.endpoint(
+        arguments.target, line, arguments.framing, timeout(arguments), arguments.retries, arguments.echo
+    )
 
 
 def client(arguments: Namespace, own_unit: int = 1) -> Client:

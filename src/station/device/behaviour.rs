@@ -265,12 +265,12 @@ impl Controller {
         self.reconsider(id);
     }
 
-    /// As after a power cut: outputs are off unless they are persistent, and nothing is waiting.
+    /// As after a power cut: outputs are off unless they are persistent, pulses are over, and nothing is waiting.
     pub(super) fn restart(&mut self) {
         self.is_offline = false;
         for id in self.channels.keys().copied().collect::<Vec<_>>() {
             if matches!(self.class(id), Some(Class::BinaryOutput | Class::AnalogOutput)) {
-                if !self.get(id, "persistent").is_true() {
+                if !self.get(id, "persistent").is_true() || self.get(id, "pulse_length_s").is_true() {
                     self.store(id, "value", &0u32.into());
                 }
                 let wanted = self.get(id, "value").as_float().unwrap_or(0.0);

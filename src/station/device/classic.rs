@@ -4,7 +4,7 @@ use super::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Refusal};
 use crate::protocol::modbus::decode::{self, Context};
 use crate::protocol::modbus::message::Identification;
 use crate::protocol::modbus::{Direction, Message, Table};
-use crate::protocol::{Note, Walk, word_at};
+use crate::protocol::{Note, Walk};
 
 pub trait Memory {
     fn read(&mut self, table: Table, address: u16, count: usize) -> Result<Vec<u16>, Refusal>;
@@ -22,8 +22,11 @@ fn check(pdu: &[u8]) -> Result<Message, Refusal> {
     if walk.notes.iter().all(|note| note == Note::ReservedBits) {
         return Message::parse_request(pdu).map_err(|_| ILLEGAL_VALUE);
     }
-    let from_address_0 = [&[pdu[0], 0, 0], pdu.get(3..).unwrap_or_default()].concat();
-    Err(if word_at(pdu, 1).is_some_and(|address| address != 0) && pdu[0] != 43 && check(&from_address_0).is_ok() {
+    let mut from_address_0 = pdu.to_vec();
+    for at in [1, if pdu[0] == 23 { 5 } else { 1 }] {
+        from_address_0.get_mut(at..at + 2).into_iter().for_each(|address| address.fill(0));
+    }
+    Err(if from_address_0 != pdu && pdu[0] != 43 && check(&from_address_0).is_ok() {
         ILLEGAL_ADDRESS
     } else {
         ILLEGAL_VALUE

@@ -166,6 +166,8 @@ impl Builder {
                 }
                 ("reset_count", _) if object.properties.contains_key(&16) => false.into(),
                 (_, Value::Null) if !spec.mandatory && !has_optional => continue,
+                // Values for a whole register are given in place of a bit of one.
+                ("bit", Value::Null) if entry.iter().any(|(name, _)| name.ends_with("_register_value")) => continue,
                 ("modbus_id", Value::Null) => [0u8; 3].into_iter().collect(),
                 (_, Value::Null) => usual(class, spec, instance),
                 (_, Value::Text(text)) if spec.text_size > 0 => text.replace("{n}", &instance.to_string()).into(),

@@ -44,13 +44,19 @@ pub struct Device {
     pub model: Model,
     now: i64,
     pressed_until: i64,
+    released_at: i64,
     blinks_until: i64,
     has_changed: bool,
+    /// The state that its configuration gave it, which need not be saved.
+    configured: saved::Saved,
 }
 
 impl Device {
     pub fn new(unit: Option<u8>, model: Model) -> Self {
-        Self { unit, model, now: 0, pressed_until: 0, blinks_until: 0, has_changed: false }
+        let (now, pressed_until, blinks_until, has_changed, configured) = Default::default();
+        let device =
+            Self { unit, model, now, pressed_until, released_at: i64::MIN, blinks_until, has_changed, configured };
+        Self { configured: device.state(), ..device }
     }
 
     pub fn controller(&mut self) -> Option<&mut Controller> {
@@ -115,8 +121,10 @@ impl Device {
         let is_meant = match (unit, &request) {
             (UNIT_BUTTON, Message::ReadId {}) => is_pressed,
             (UNIT_UNADDRESSED, Message::ReadId {}) => self.unit.is_none(),
-            (UNIT_UNADDRESSED, Message::AssignAddress { modbus_id, .. }) => {
-                *modbus_id == own || modbus_id.is_zero() && is_pressed
+            (UNIT_UNADDRESSED, Message::AssignAddress { modbus_id, new_address }) => {
+                // The request may come again, if the answer was lost.
+                let is_repeated = self.now < self.released_at + SECOND && self.unit == Some(*new_address);
+                *modbus_id == own || modbus_id.is_zero() && (is_pressed || is_repeated)
             }
             (UNIT_UNADDRESSED, Message::Blink { modbus_id }) => *modbus_id == own,
             _ => false,
@@ -134,8 +142,9 @@ impl Device {
         match *request {
             Message::ReadId {} => Ok(Message::ReadIdResponse { modbus_id }),
             Message::AssignAddress { new_address: new_address @ ..=247, .. } => {
-                // The button stays pressed a moment longer, in case the answer is lost and the request repeated.
-                self.pressed_until = self.pressed_until.min(self.now + SECOND);
+                if std::mem::take(&mut self.pressed_until) > self.now {
+                    self.released_at = self.now;
+                }
                 (self.unit, self.has_changed) = (Some(new_address).filter(|address| *address != 0), true);
                 Ok(Message::AssignAddressResponse { modbus_id, new_address })
             }

@@ -12,8 +12,10 @@ use crate::protocol::modbus::Table;
 const FORMAT: u32 = 1;
 
 #[derive(Serialize, Deserialize, Default)]
-struct Saved {
+pub struct Saved {
     format: u32,
+    /// 0 for none. Left out, it is the configuration's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     unit: Option<u8>,
     #[serde(default)]
     clock_offset_ns: i64,
@@ -45,8 +47,8 @@ fn saved_objects(controller: &Controller) -> BTreeMap<u16, BTreeMap<u16, String>
 }
 
 impl Device {
-    pub fn snapshot(&self) -> String {
-        let mut saved = Saved { format: FORMAT, unit: self.unit, ..Saved::default() };
+    pub(super) fn state(&self) -> Saved {
+        let mut saved = Saved { format: FORMAT, unit: self.unit.or(Some(0)), ..Saved::default() };
         match &self.model {
             Model::Controller(controller) => {
                 (saved.clock_offset_ns, saved.objects) = (controller.clock_offset, saved_objects(controller))
@@ -57,6 +59,18 @@ impl Device {
                 }
             }
         }
+        saved
+    }
+
+    /// Only what differs from the configuration, so that an edit there takes effect.
+    pub fn snapshot(&self) -> String {
+        let mut saved = self.state();
+        saved.unit = saved.unit.filter(|_| saved.unit != self.configured.unit);
+        saved.objects.retain(|id, properties| {
+            let configured = self.configured.objects.get(id);
+            properties.retain(|property, value| configured.and_then(|own| own.get(property)) != Some(value));
+            !properties.is_empty()
+        });
         serde_json::to_string(&saved).unwrap_or_default()
     }
 
@@ -66,7 +80,7 @@ impl Device {
         if saved.format != FORMAT {
             return Err(format!("the state is in format {}, and this bustap reads {FORMAT}", saved.format));
         }
-        self.unit = saved.unit;
+        self.unit = saved.unit.or(self.unit).filter(|unit| *unit != 0);
         match &mut self.model {
             Model::StandIn(stand_in) => {
                 let value = |table: Table, address| {

@@ -148,6 +148,12 @@ impl Link {
         Ok(())
     }
 
+    /// Copies of the events that are not acknowledged yet.
+    pub fn pending_events(&self) -> Vec<Queued> {
+        let all = self.unacknowledged.iter().map(|(_, queued)| queued).chain(&self.data);
+        all.filter(|queued| queued.is_event).cloned().collect()
+    }
+
     /// The events that the other end has not had. Those sent and not acknowledged count only if it `is_gone`.
     pub fn take_events(&mut self, is_gone: bool) -> impl DoubleEndedIterator<Item = Queued> {
         let sent = if is_gone { std::mem::take(&mut self.unacknowledged) } else { VecDeque::new() };

@@ -32,12 +32,21 @@ pub struct Settings {
     pub event_buffer: usize,
     pub allows_commands: bool,
     pub requires_select: bool,
+    /// Events have the types with a time tag.
+    pub tags_events: bool,
+}
+
+/// An ASDU from a control centre. Its answers repeat its bytes, which may be ones that cannot be built.
+#[derive(Clone)]
+struct Received {
+    asdu: Asdu,
+    bytes: Vec<u8>,
 }
 
 /// A write for the device, on behalf of a command.
 pub struct Order {
     link: u64,
-    request: Asdu,
+    request: Received,
     point: usize,
     pub write: Write,
 }
@@ -122,12 +131,15 @@ impl Outstation {
             else {
                 return Ok(());
             };
-            self.serve(id, asdu, now);
+            self.serve(id, Received { asdu, bytes: frame[6..].to_vec() }, now);
         } else if was_started && !link.is_started() {
             let events = link.take_events(false).collect();
             self.keep_for_later(events);
         } else if !was_started && link.is_started() {
-            link.data.append(&mut self.backlog);
+            // The control centre may be back while its old connection still counts as started.
+            let others = self.links.iter().filter(|(other, link)| **other != id && link.is_started());
+            let pending = others.map(|(_, link)| link.pending_events()).max_by_key(Vec::len).unwrap_or_default();
+            let events = std::mem::take(&mut self.backlog).into_iter().chain(pending);
             let initialized = self.asdu(
                 70,
                 cause::INITIALIZED,
@@ -135,7 +147,10 @@ impl Outstation {
             );
             let announcement =
                 encoded(initialized, false).filter(|_| !std::mem::replace(&mut self.has_announced_itself, true));
-            self.links.get_mut(&id).into_iter().for_each(|link| link.urgent.extend(announcement.clone()));
+            if let Some(link) = self.links.get_mut(&id) {
+                link.urgent.extend(announcement);
+                link.data.extend(events);
+            }
         }
         self.links.get_mut(&id).map_or(Ok(()), |link| link.tick(now))
     }
@@ -209,7 +224,10 @@ impl Outstation {
             {
                 let time =
                     Some(chrono::DateTime::from_timestamp_nanos(now.saturating_add(self.clock_offset)).naive_utc());
-                let (type_id, object) = (published.timed_type(), InformationObject { time, ..published.object(point) });
+                let (type_id, object) = match self.settings.tags_events {
+                    true => (published.timed_type(), InformationObject { time, ..published.object(point) }),
+                    false => (published.type_id, published.object(point)),
+                };
                 encoded(self.asdu(type_id, cause::SPONTANEOUS, vec![object]), true)
                     .into_iter()
                     .for_each(|event| self.queue_event(event));

@@ -26,7 +26,7 @@ impl Published {
         TYPES.iter().find(|(plain, _)| *plain == self.type_id).map_or(self.type_id, |(_, timed)| *timed)
     }
 
-    /// A value that its type cannot hold is clamped and marked as an overflow.
+    /// A value that its type cannot hold is clamped and marked as an overflow. A counter wraps round instead.
     pub fn object(&self, point: &Point) -> InformationObject {
         let (value, is_valid) = self.state.unwrap_or_default();
         let (value, least, most) = match self.type_id {
@@ -34,7 +34,8 @@ impl Published {
             3 if point.kind == Type::Bool => (value + 1.0, 0.0, 3.0),
             3 => (value.round().clamp(0.0, 3.0), 0.0, 3.0),
             5 => (value.round(), -64.0, 63.0),
-            7 => (f64::from(value as i64 as u32), 0.0, u32::MAX.into()),
+            7 if value >= i32::MIN.into() && value < 0.0 => (f64::from(value as i32 as u32), 0.0, u32::MAX.into()),
+            7 => (value.trunc(), 0.0, u32::MAX.into()),
             9 => (value / full_scale(point), -1.0, 32767.0 / 32768.0),
             11 => (value.round(), i16::MIN.into(), i16::MAX.into()),
             COUNTER => (f64::from(value as i64 as i32), i32::MIN.into(), i32::MAX.into()),

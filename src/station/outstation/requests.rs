@@ -1,9 +1,10 @@
 //! What a controlled station does with each ASDU that it receives.
 
-use super::points::{COUNTER, full_scale};
-use super::{Order, Outstation, encoded};
+use super::link::Queued;
+use super::points::{COUNTER, Published, full_scale};
+use super::{Order, Outstation, Received};
 use crate::framing::SECOND;
-use crate::map::{Type, Write};
+use crate::map::{Scaling, Type, Write};
 use crate::protocol::Value;
 use crate::protocol::iec104::types::{cause, is_command};
 use crate::protocol::iec104::{Asdu, InformationObject};
@@ -11,41 +12,50 @@ use crate::protocol::iec104::{Asdu, InformationObject};
 const GLOBAL_ADDRESS: u16 = 0xffff;
 const SELECTION_LASTS: i64 = 20 * SECOND;
 const MAX_ORDERS: usize = 64;
+const TEST_BIT: u8 = 0x80;
+const NEGATIVE_BIT: u8 = 0x40;
 
 /// A command that has been selected.
 pub struct Selection {
     link: u64,
     type_id: u8,
     ioa: u32,
-    value: Value,
+    /// Its value and its qualifier.
+    content: (Value, Value),
     until: i64,
 }
 
 /// The cause of a negative answer.
 type Refusal = u8;
 
+fn has_no_valid_time(object: &InformationObject) -> bool {
+    object.time.is_none() || object.other.get("time_invalid").is_true()
+}
+
 impl Outstation {
     /// Sends the request back with another cause.
-    pub(super) fn mirror(&mut self, link: u64, request: &Asdu, cause: u8, negative: bool) {
-        let answer = encoded(Asdu { cause, negative, ..request.clone() }, false);
+    fn mirror(&mut self, link: u64, request: &Received, cause: u8, negative: bool) {
+        let mut asdu = request.bytes.clone();
+        asdu[2] = asdu[2] & TEST_BIT | (u8::from(negative) * NEGATIVE_BIT) | cause;
+        asdu[4..6].copy_from_slice(&request.asdu.common_address.to_le_bytes());
         // A termination follows the data that it terminates.
-        let follows_data = cause == cause::TERMINATION && !is_command(request.type_id);
-        self.links
-            .get_mut(&link)
-            .into_iter()
-            .for_each(|link| if follows_data { &mut link.data } else { &mut link.urgent }.extend(answer.clone()));
-    }
-
-    pub(super) fn serve(&mut self, link: u64, mut request: Asdu, now: i64) {
-        if request.common_address == GLOBAL_ADDRESS && matches!(request.type_id, 100 | 101 | 103) {
-            request.common_address = self.settings.common_address;
-        }
-        if let Err(cause) = self.try_to_serve(link, &request, now) {
-            self.mirror(link, &request, cause, true);
+        let follows_data = cause == cause::TERMINATION && !is_command(request.asdu.type_id);
+        if let Some(link) = self.links.get_mut(&link) {
+            if follows_data { &mut link.data } else { &mut link.urgent }.push_back(Queued { asdu, is_event: false });
         }
     }
 
-    fn try_to_serve(&mut self, link: u64, request: &Asdu, now: i64) -> Result<(), Refusal> {
+    pub(super) fn serve(&mut self, link: u64, mut received: Received, now: i64) {
+        if received.asdu.common_address == GLOBAL_ADDRESS && matches!(received.asdu.type_id, 100 | 101 | 103) {
+            received.asdu.common_address = self.settings.common_address;
+        }
+        if let Err(cause) = self.try_to_serve(link, &received, now) {
+            self.mirror(link, &received, cause, true);
+        }
+    }
+
+    fn try_to_serve(&mut self, link: u64, received: &Received, now: i64) -> Result<(), Refusal> {
+        let request = &received.asdu;
         let is_known = matches!(request.type_id, 45 | 46 | 48..=51 | 58 | 59 | 61..=64 | 100..=104 | 107);
         let object = match &request.objects[..] {
             _ if !is_known => return Err(cause::UNKNOWN_TYPE),
@@ -60,13 +70,13 @@ impl Outstation {
                 self.send_states(link, cause::REQUEST, request.originator, |published| published.ioa == object.ioa);
                 return if asked { Ok(()) } else { Err(cause::UNKNOWN_IOA) };
             }
-            (type_id, cause::ACTIVATION) if is_command(type_id) => return self.command(link, request, object, now),
+            (type_id, cause::ACTIVATION) if is_command(type_id) => return self.command(link, received, object, now),
             (type_id, cause::DEACTIVATION) if is_command(type_id) || type_id == 100 => {
                 let was_selected = self
                     .selection
                     .take_if(|own| (own.link, own.ioa) == (link, object.ioa) && own.until > now)
                     .is_some();
-                self.mirror(link, request, cause::DEACTIVATION_CONFIRMATION, !was_selected);
+                self.mirror(link, received, cause::DEACTIVATION_CONFIRMATION, !was_selected);
                 return Ok(());
             }
             (102, _) | (_, ..cause::ACTIVATION | cause::CONFIRMATION..) => return Err(cause::UNKNOWN_CAUSE),
@@ -76,6 +86,7 @@ impl Outstation {
             (101, _) if qualifier != 5 || object.other.get("freeze").as_int() > Some(1) => {
                 return Err(cause::CONFIRMATION);
             }
+            (103, _) if request.test || has_no_valid_time(object) => return Err(cause::CONFIRMATION),
             (103, _) => {
                 let time =
                     object.time.and_then(|time| time.and_utc().timestamp_nanos_opt()).ok_or(cause::CONFIRMATION)?;
@@ -83,45 +94,55 @@ impl Outstation {
             }
             _ => {}
         }
-        self.mirror(link, request, cause::CONFIRMATION, false);
+        self.mirror(link, received, cause::CONFIRMATION, false);
         if matches!(request.type_id, 100 | 101) {
             let wants_counters = request.type_id == 101;
             let cause = if wants_counters { cause::COUNTER_INTERROGATED } else { cause::INTERROGATED };
             self.send_states(link, cause, request.originator, |published| {
                 (published.type_id == COUNTER) == wants_counters
             });
-            self.mirror(link, request, cause::TERMINATION, false);
+            self.mirror(link, received, cause::TERMINATION, false);
         }
         Ok(())
     }
 
     /// The write that a command stands for, or why it is refused.
     fn translate(&self, request: &Asdu, object: &InformationObject) -> Result<(usize, Write), (Refusal, String)> {
-        let is_it =
-            |index: &usize| self.map.points[*index].command_ioa.or(self.map.points[*index].ioa) == Some(object.ioa);
-        let index = self
-            .points
-            .iter()
-            .map(|published| published.point)
-            .find(is_it)
-            .ok_or((cause::UNKNOWN_IOA, "no point takes commands there".to_owned()))?;
-        let (point, number) = (&self.map.points[index], object.value.as_float().unwrap_or(f64::NAN));
+        let is_it = |published: &&Published| {
+            let point = &self.map.points[published.point];
+            point.command_ioa.or(point.ioa) == Some(object.ioa)
+        };
+        let published =
+            self.points.iter().find(is_it).ok_or((cause::UNKNOWN_IOA, "no point takes commands there".to_owned()))?;
+        let (point, number) = (&self.map.points[published.point], object.value.as_float().unwrap_or(f64::NAN));
+        let is_bit = point.kind == Type::Bool;
+        // A register with no unit may well be a switch.
+        let is_switch = is_bit
+            || matches!(published.type_id, 1 | 3)
+            || matches!(point.kind, Type::Int(..)) && point.uom.is_empty() && point.scaling == Scaling::default();
         let refuse = |reason: &str| Err((cause::CONFIRMATION, reason.to_owned()));
-        let value = match (request.type_id, point.kind == Type::Bool) {
+        let value = match request.type_id {
             _ if !self.settings.allows_commands => {
                 return refuse("commands are not allowed; --allow-commands allows them");
             }
-            _ if request.test => return refuse("it is marked as a test"),
-            (46 | 59, _) if number != 1.0 && number != 2.0 => return refuse("a double command is 1 or 2"),
-            (46 | 59, true) => number - 1.0,
-            (48 | 61, false) => number * full_scale(point),
-            (45 | 58, _) | (_, false) => number,
-            (_, true) => return refuse("a bit takes a single or a double command"),
+            _ if request.test || request.negative => return refuse("it is marked as a test, or as negative"),
+            58.. if has_no_valid_time(object) => return refuse("its time tag is invalid"),
+            45 | 46 | 58 | 59 if !is_switch => return refuse("a measurement takes a set point"),
+            46 | 59 if number != 1.0 && number != 2.0 => return refuse("a double command is 1 or 2"),
+            46 | 59 if is_bit || published.type_id != 3 => number - 1.0,
+            45 | 58 if !is_bit && published.type_id == 3 => number + 1.0,
+            45 | 46 | 58 | 59 => number,
+            _ if is_bit => return refuse("a bit takes a single or a double command"),
+            51 | 64 if !is_switch => return refuse("a measurement takes a set point"),
+            48 | 61 => number * full_scale(point),
+            _ => number,
         };
-        point.write(&value.into()).map(|write| (index, write)).map_err(|error| (cause::CONFIRMATION, error.to_string()))
+        let write = point.write(&value.into()).map_err(|error| (cause::CONFIRMATION, error.to_string()))?;
+        Ok((published.point, write))
     }
 
-    fn command(&mut self, link: u64, request: &Asdu, object: &InformationObject, now: i64) -> Result<(), Refusal> {
+    fn command(&mut self, link: u64, received: &Received, object: &InformationObject, now: i64) -> Result<(), Refusal> {
+        let (request, content) = (&received.asdu, (object.value.clone(), object.other.get("qualifier").clone()));
         self.selection.take_if(|selection| selection.until <= now || !self.links.contains_key(&selection.link));
         let is_select = object.other.get("select").is_true();
         let own =
@@ -132,7 +153,7 @@ impl Outstation {
                     "another connection has selected a command"
                 }
                 _ if is_select => return Ok(found),
-                Some(own) if (own.type_id, &own.value) != (request.type_id, &object.value) => {
+                Some(own) if (own.type_id, &own.content) != (request.type_id, &content) => {
                     "it is not what was selected"
                 }
                 None if self.settings.requires_select => "it was not selected first",
@@ -150,13 +171,13 @@ impl Outstation {
                 link,
                 type_id: request.type_id,
                 ioa: object.ioa,
-                value: object.value.clone(),
+                content,
                 until: now + SELECTION_LASTS,
             });
-            self.mirror(link, request, cause::CONFIRMATION, false);
+            self.mirror(link, received, cause::CONFIRMATION, false);
         } else {
             self.open_orders += 1;
-            self.orders.push(Order { link, request: request.clone(), point, write });
+            self.orders.push(Order { link, request: received.clone(), point, write });
         }
         Ok(())
     }
@@ -164,8 +185,8 @@ impl Outstation {
     /// A command is confirmed only now that the device has answered.
     pub fn finish(&mut self, order: &Order, outcome: Result<(), String>) {
         self.open_orders -= 1;
-        let (name, value) =
-            (crate::text::printable(&self.map.points[order.point].name), &order.request.objects[0].value);
+        let point = &self.map.points[order.point];
+        let (name, value) = (crate::text::printable(&point.name), point.value_after(&order.write));
         self.log.push(outcome.as_ref().map_or_else(
             |problem| format!("the command {name} = {value} failed: {problem}"),
             |()| format!("wrote {name} = {value}"),
