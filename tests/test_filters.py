@@ -73,3 +73,12 @@ def test_a_mistake_is_pointed_at(capture, expression, words, place):
 
 def test_the_command_checks_the_filter_before_the_file():
     assert "did you mean unit?" in run("read", "absent.pcap", "--filter", "unti == 1", code=2).stderr
+
+
+def test_names_spaced_units_and_addresses():
+    capture = bustap.read(bustap.samples.path("dropped-link.pcap"))
+    assert list(capture.filter("cause == spontaneous")) == list(capture.filter("cause == 3")) != []
+    assert list(capture.filter("type_id == C_DC_NA_1")) == list(capture.filter("type_id == 46")) != []
+    assert len(bustap.read(bustap.samples.path("meter.pcapng")).filter("latency_ns > 5 ms && latency_ns < 6 ms")) == 240
+    with pytest.raises(bustap.FilterError, match="an address"):
+        capture.filter("src == 192.0.2.999")

@@ -218,3 +218,37 @@ def test_public_maps_load_and_save_as_the_same_points(tmp_path, name):
     assert [point | {"description": None} for point in rows("map", tmp_path / "own.csv")] == [
         point | {"description": None} for point in loaded
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "warning"),
+    [
+        ("Name,Register,Offset\na,41,0\nb,42,1\nc,44,3", dict(address=44, offset=None), "follows the addresses"),
+        ("Name,Address,Offset\na,1,-40\nb,2,-40\nc,3,-40", dict(offset=-40), None),
+        ("Name,Address,Type,Size\na,0,Unsigned,4\nb,2,Signed,4\nc,4,Unsigned,2", dict(type="uint16"), "count bytes"),
+        ("Name,Address,Type\na,0,U32\nc,1,U16", dict(address=1), "overlaps"),
+        ("Name,Address,Scale Factor\na,1,0\nc,2,-2", dict(scale=0.01), "a power of ten"),
+        ("Name,Address,Scale\nc,2,A_SF", dict(scale=None), "in another register"),
+        ("Name,Address,Decimal places\nc,2,2", dict(divisor=100), "decimal places"),
+        ("Name,Address,Type,Format\nc,2,U32,FIX2", dict(divisor=100), "decimal places"),
+        ("Name,Address,Unit\nc,2,V/10", dict(scale=0.1, uom="V"), "in the unit"),
+        ("Name,Address,Unit,Resolution\nc,2,A,10 mA", dict(scale=0.01), None),
+        ("Name,Address,Unit,Res.\nc,2,kWh,100 Wh", dict(scale=0.1), None),
+        ("Name,Address,Scale\nc,2,/100", dict(scale=0.01), None),
+        ("Name,Address,Scale\nc,2,10^-1", dict(scale=0.1), None),
+        ("Name,Address,Mask\nc,2,0100", dict(mask=256), "leading 0"),
+        ("Name,Address,Bit\nc,2,8-11", dict(mask=0xF00), None),
+        ("Address,Name,Bit\n7,a,0\n,c,2", dict(address=7, bit=2), None),
+        ("Name,Address,Signed\nc,2,yes", dict(type="int16"), None),
+        ("Name,Address,Type,Order\nc,2,32-bit signed,Big-endian byte swap", dict(type="int32", order="BADC"), None),
+        ("Quantity,Start reg (Hex),Size\nc c,5B00,1", dict(name="c c", address=0x5B00), None),
+        ("Modicon address,Physical address,Whatever\n300013,000Ch,a thing", dict(name="a thing", address=12), None),
+        ("Name,Address\na,3100\nb,3101\nc,310C", dict(address=0x310C), "read as hex"),
+        ("Name,Address\na,4x0001\nc,0x0012", dict(address=12), None),
+        ("Address,,Name\nHex,Dec,\n0010,16,c", dict(address=16), None),
+    ],
+)
+def test_vendors_habits(text, expected, warning, recwarn):
+    last = bustap.load_map(text.encode())[-1]
+    assert {name: last[name] for name in expected} == expected
+    assert [warning in str(caught.message) for caught in recwarn] == [True] * bool(warning)

@@ -226,3 +226,32 @@ def test_decode_takes_hex_as_it_is_pasted(words):
 def test_decode_pairs_several_frames_and_refuses_words():
     assert [row.get("address") for row in rows("decode", ask(4).hex() + answer(4).hex())] == [4, 4]
     assert "not a frame in hex" in run("decode", "hello", code=2).stderr
+
+
+@pytest.mark.parametrize(("gap", "addresses"), [(0.001, [0, 100]), (1, [100, 0])])
+def test_requests_with_one_transaction_id_are_a_burst_or_a_retry(gap, addresses):
+    tcp, reply = Connection(), modbus.ReadHoldingRegistersResponse([1]).to_tcp(1)
+    asked = [(n * gap, tcp.send(0, modbus.ReadHoldingRegisters(100 * n, 1).to_tcp(1))) for n in range(2)]
+    capture = bustap.read(pcap([*asked, (1.1, tcp.send(1, reply)), (1.2, tcp.send(1, reply))]))
+    assert [frame.address for frame in capture[2:]] == addresses
+
+
+def test_a_master_may_be_the_one_that_listens_on_502():
+    tcp, poll = Connection(), [modbus.ReadHoldingRegisters(5, 1), modbus.ReadHoldingRegistersResponse([1])]
+    packets = tcp.handshake() + [tcp.send(1 - n % 2, poll[n % 2].to_tcp(1, n // 2)) for n in range(4)]
+    assert [frame.request_frame for frame in bustap.read(pcap(packets))] == [None, 1, None, 3]
+
+
+@pytest.mark.parametrize("port", [502, 2404])
+def test_a_capture_of_one_direction_blames_no_device(port):
+    tcp, packets = Connection(port), []
+    for number in range(30):
+        sent = iec104.IFrame(1, 3, 1, [{"ioa": 1, "value": 1}], number).to_bytes()
+        packets.append((number, tcp.send(0, sent if port == 2404 else modbus.ReadCoils(0, 1).to_tcp(1, number))))
+        tcp.send(1, bytes(10))
+    assert [finding.code for finding in bustap.read(pcap(packets)).report().findings] == ["capture_loss"]
+
+
+def test_decode_takes_a_line_of_a_log_and_sees_a_missing_crc():
+    assert "107–109" in run("decode", "10:11:12 Tx: 11 03 00 6b 00 03 76 87").stdout
+    assert "without its CRC" in run("decode", "11 03 00 6b 00 03").stderr

@@ -107,3 +107,16 @@ def test_every_intact_frame_of_a_noisy_untimed_bus_is_found_and_none_invented(se
         found |= {(offset, frame.raw)} if frame.checksum_ok else set()
         offset += len(frame.raw)
     assert found == intact
+
+
+def test_a_write_that_a_dead_unit_is_sent_again_is_a_retry():
+    write = rtu("02 06 0001 0005")
+    turn = [(0, rtu("01 03 0000 0001")), (0.03, rtu("01 03 02 0007")), (0.1, write), (1.1, write)]
+    capture = bustap.read(log(*((3 * cycle + at, raw) for cycle in range(3) for at, raw in turn)))
+    assert [(frame.kind, frame.notes) for frame in capture[2:4]] == [("request", []), ("request", ["retry"])]
+    assert not capture.filter("unit == 2 && kind == response")
+
+
+def test_the_answer_that_exception_5_promised_is_no_duplicate():
+    capture = bustap.read(log(rtu("01 03 0000 0001"), rtu("01 83 05"), rtu("01 03 02 0007")))
+    assert (capture[2].request_frame, capture[2].notes) == (1, [])

@@ -5,12 +5,14 @@ import signal
 import subprocess
 import sys
 import termios
+import threading
 import time
+from itertools import islice
 
 import bustap
 import pytest
 from bustap import _core
-from support import peer, pymodbus_server, rtu, run, service, tshark, wait_for
+from support import BUSTAP, peer, pymodbus_server, rtu, run, service, tshark, wait_for
 
 ASK, REPLY = rtu("4c 04 0198 0001"), rtu("4c 04 02 ae15")
 
@@ -142,3 +144,28 @@ def test_a_missing_port_and_a_plain_file_are_explained(tmp_path):
     assert "no such port" in run("sniff", tmp_path / "ttyUSB9", "--baud", "9600", code=2).stderr
     (tmp_path / "file").touch()
     assert "serial port" in run("sniff", tmp_path / "file", "--baud", "9600", code=2).stderr
+
+
+def test_saving_goes_on_while_nobody_reads_the_output(wire, tmp_path):
+    command = [BUSTAP, "sniff", wire.tap, "--baud", "115200", "--detail", "-w", tmp_path / "a.pcapng"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as sniffing:
+        sniffing.stderr.readline()
+        for _ in range(20):
+            wire.say((rtu("01 03 0000 0001") + rtu("01 03 02 0007")) * 25)
+            time.sleep(0.02)
+        wait_for(
+            lambda: (tmp_path / "a.pcapng").stat().st_size > 1000 and len(bustap.read(tmp_path / "a.pcapng")) == 1000
+        )
+        sniffing.send_signal(signal.SIGHUP)
+        assert sniffing.wait(20) == 0 and b"1000 frames" in sniffing.stderr.read()
+
+
+def test_a_damaged_answer_is_given_out_before_the_line_has_been_quiet_for_long(wire):
+    damaged, next_poll = REPLY[:3] + b"\x4c\x04" + REPLY[5:], threading.Timer(3, wire.say, [ASK])
+    # At this speed, bytes that may still be arriving are held for longer than the next poll takes to come.
+    with bustap.sniff(wire.tap, 150) as sniffer:
+        wire.say(ASK + REPLY + ASK + damaged)
+        next_poll.start()
+        assert [frame.checksum_ok for frame in islice(sniffer, 4)] == [True, True, True, False]
+        assert next_poll.is_alive()
+    next_poll.cancel()

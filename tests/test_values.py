@@ -236,3 +236,16 @@ def test_the_example_maps_give_the_numbers_that_their_sources_print():
     assert cell.encode("Power reference", -1.5) == modbus.WriteMultipleRegisters(18, [0xBFC0, 0])
     assert meter.decode(0xBD3, [0x4362, 0xE000]) == {"Voltage A-N": 226.875}
     assert handler.decode(0x1000, [0xFF55, 266]) == {"Supply air temperature": -17.1, "Return air temperature": 26.6}
+
+
+def test_floats_that_make_no_sense_suggest_another_numbering():
+    floats = struct.unpack(">12H", struct.pack(">6f", 230.1, 229.7, 231.3, 11.7, 12.9, 13.3))
+    capture = bustap.Capture([rtu("01 03 0000 000c"), modbus.ReadHoldingRegistersResponse(floats).to_rtu(1)])
+    with pytest.warns(bustap.BustapWarning, match="one-based"):
+        capture.values([{"name": f"v{at}", "address": at, "type": "float32"} for at in (3, 5, 7)])
+
+
+def test_a_point_that_is_read_from_both_tables_has_a_column_for_each():
+    capture = bustap.Capture(map(rtu, ["01 03 0000 0001", "01 03 02 0003", "01 04 0000 0001", "01 04 02 0004"]))
+    wide = peer("pyarrow").table(capture.values([{"name": "V", "address": 0}])._values.wide_table())
+    assert wide.column_names[2:] == ["V (unit 1, holding 0)", "V (unit 1, input 0)"]

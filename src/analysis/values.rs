@@ -1,7 +1,6 @@
 //! Traffic as named values over time.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,7 +8,7 @@ use chrono::NaiveDateTime;
 
 use super::transfers::{Transfer, Transfers};
 use crate::framing::{Frame, Frames, Kind, Route};
-use crate::map::numbering::{Access, advice};
+use crate::map::numbering::{Accesses, advice};
 use crate::map::{Map, Point};
 use crate::protocol::iec104::{self, FieldSizes, types::is_measurement};
 use crate::protocol::modbus::Table;
@@ -215,12 +214,12 @@ impl Visitor for Objects {
 pub struct Extractor {
     map: Option<Arc<Map>>,
     transfers: Transfers,
-    accesses: BTreeSet<Access>,
+    accesses: Accesses,
 }
 
 impl Extractor {
     pub fn new(map: Option<Arc<Map>>) -> Self {
-        Self { map, transfers: Transfers::default(), accesses: BTreeSet::new() }
+        Self { map, transfers: Transfers::default(), accesses: Accesses::new() }
     }
 
     pub fn empty(&self) -> Values {
@@ -243,7 +242,7 @@ impl Extractor {
         }
         self.transfers.of(frame, |Transfer { unit, table, address, count, bytes, .. }| {
             if self.accesses.len() < MAX_ACCESSES {
-                self.accesses.insert((unit, table, address, count as u16));
+                self.accesses.entry((unit, table, address, count as u16)).or_insert_with(|| bytes.to_vec());
             }
             values.add(frame, Content::Modbus { unit, table, address, count: count as u16 }, bytes);
         });

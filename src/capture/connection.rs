@@ -88,6 +88,11 @@ impl Connection {
             speech.opener = Some(if tcp.acknowledged.is_none() { side } else { 1 - side });
         }
         if let Some(acknowledged) = tcp.acknowledged {
+            if let Some(session) =
+                speech.session.as_mut().filter(|_| streams[1 - side].has_gone_on_unseen(acknowledged))
+            {
+                session.note_loss(side);
+            }
             streams[1 - side]
                 .acknowledge(acknowledged, stamp, &mut |delivery| speech.hear(1 - side, delivery, options, out));
         }

@@ -57,7 +57,7 @@ impl Packets {
     }
 
     #[inline]
-    fn network(&mut self, link_type: u16, data: &[u8], stamp: Stamp, out: &mut Frames) {
+    pub fn network(&mut self, link_type: u16, data: &[u8], stamp: Stamp, out: &mut Frames) {
         let held = match link::segment(link_type, data) {
             Ok(segment) => {
                 self.cut_short += u64::from(segment.is_cut);

@@ -53,6 +53,12 @@ impl Reassembler {
         }
     }
 
+    /// Whether the capture lacks this whole direction, although the other end is getting data from it.
+    #[inline]
+    pub fn has_gone_on_unseen(&self, acknowledged: u32) -> bool {
+        self.next.is_none() && self.acknowledged.is_some_and(|before| distance(before, acknowledged) > 1)
+    }
+
     /// What the other end has received will not be sent again, so a hole before it is the capture's.
     #[inline]
     pub fn acknowledge(&mut self, up_to: u32, now: Stamp, deliver: &mut impl FnMut(Delivery<'_>)) {

@@ -15,6 +15,8 @@ const MAX_OVERDUE: usize = 4;
 const LATE_WITHIN: u64 = 12;
 /// An adapter gives its own transmission back within this time; no master gives up so soon.
 const ECHO_WITHIN: i64 = 18 * MILLISECOND;
+/// A copy of a write that comes this late, from a unit that has never spoken, is likelier the master trying again.
+const USUAL_TIMEOUT: i64 = 450 * MILLISECOND;
 const REMEMBERED_REQUESTS: usize = 512;
 
 #[derive(Clone, Copy, Default)]
@@ -35,6 +37,8 @@ struct Latest {
     doubled: bool,
     /// Noise since may have been another request.
     in_doubt: bool,
+    /// Exception 5 has promised an answer.
+    is_acknowledged: bool,
 }
 
 pub struct Conversation {
@@ -159,9 +163,9 @@ impl Conversation {
                 self.wait(time).map_or(self.doubled_run >= 2, |wait| wait < ECHO_WITHIN || self.doubled_run >= 2)
             };
         let never_answered = !self.units[usize::from(self.latest.request.unit)].answered;
-        let is_slow =
-            self.wait(time).is_some_and(|wait| wait > self.slowest_answer.saturating_mul(4).max(100 * MILLISECOND));
-        let is_first_retry = never_answered && comes_again && is_slow && self.slowest_answer > 0;
+        let patience = if comes_again { 100 * MILLISECOND } else { USUAL_TIMEOUT };
+        let is_slow = self.wait(time).is_some_and(|wait| wait > self.slowest_answer.saturating_mul(4).max(patience));
+        let is_first_retry = never_answered && is_slow && self.slowest_answer > 0;
         let answers = could_answer && !is_echo && !is_first_retry && !self.has_given_up(time);
         (if answers { Direction::Response } else { Direction::Request }, is_echo)
     }
@@ -253,6 +257,7 @@ impl Conversation {
             |asked: &Request| asked.unit == unit && asked.calls_for(pdu) && number - asked.number <= LATE_WITHIN;
         if open && (is_exact || damaged || self.latest.damaged && (same_unit || same_function)) {
             self.close(meta, damaged);
+            self.latest.is_acknowledged = matches!(pdu, [EXCEPTION_BIT..=0xff, 5]);
         } else if let Some(asked) = self.overdue.iter().position(is_late).and_then(|index| self.overdue.remove(index)) {
             asked.answer(meta);
             meta.notes.add(Note::Late);
@@ -266,7 +271,8 @@ impl Conversation {
             self.close(meta, damaged);
         } else if is_exact {
             request.answer(meta);
-            meta.notes.add_if(!is_answered_broadcast(request.unit, request.function), Note::Duplicate);
+            let is_due = std::mem::take(&mut self.latest.is_acknowledged);
+            meta.notes.add_if(!is_due && !is_answered_broadcast(request.unit, request.function), Note::Duplicate);
         } else {
             meta.context.opaque = unit != 0;
         }

@@ -6,7 +6,7 @@ use super::ascii::AsciiFramer;
 use super::conversation::Conversation;
 use super::delimited::{Cutter, Piece, Rules};
 use super::recognise::prevailing;
-use super::request::direction_by_shape;
+use super::request::{direction_by_sense, direction_by_shape};
 use super::rtu::RtuFramer;
 use super::transactions::Transactions;
 use super::{Flush, Frames, Framing, Kind, Meta, Options, Route, Stamp};
@@ -102,7 +102,10 @@ impl Session {
                         Piece::Frame(raw) if route.is_none() => {
                             transactions.record(meta, raw, transactions.direction(raw), out)
                         }
-                        Piece::Frame(raw) => transactions.record(meta, raw, direction_by_role(client, side, raw), out),
+                        Piece::Frame(raw) => {
+                            let direction = direction_by_role(client, side, raw, transactions);
+                            transactions.record(meta, raw, direction, out)
+                        }
                     }
                 });
             }
@@ -112,13 +115,18 @@ impl Session {
     /// Bytes of this side were never captured.
     pub fn lose(&mut self, side: usize, out: &mut Frames) {
         self.feed(side, &[], Stamp::default(), Flush::End, out);
+        if let Framers::Delimited { cutters, .. } = &mut self.framers {
+            cutters[side].lost = true;
+        }
+        self.note_loss(side);
+    }
+
+    /// Marks this side's next row as coming after a loss, on either side.
+    pub fn note_loss(&mut self, side: usize) {
         match &mut self.framers {
             Framers::Rtu(rtu) => rtu.0[side].notes.add(Note::AfterLoss),
             Framers::Ascii(_) => {}
-            Framers::Delimited { cutters, notes, .. } => {
-                cutters[side].lost = true;
-                notes[side].add(Note::AfterLoss);
-            }
+            Framers::Delimited { notes, .. } => notes[side].add(Note::AfterLoss),
         }
     }
 
@@ -128,11 +136,17 @@ impl Session {
 }
 
 #[inline]
-fn direction_by_role(client: &mut Option<(usize, bool)>, side: usize, frame: &[u8]) -> Direction {
-    if !matches!(client, Some((_, true)))
-        && let Some(direction) = direction_by_shape(&frame[MBAP_HEADER..])
-    {
-        *client = Some((if direction == Direction::Request { side } else { 1 - side }, false));
+fn direction_by_role(client: &mut Option<(usize, bool)>, side: usize, frame: &[u8], open: &Transactions) -> Direction {
+    let pdu = &frame[MBAP_HEADER..];
+    let is_a_read = || matches!(pdu, [1..=4, _, _, _, _]) && direction_by_sense(pdu) == Some(Direction::Request);
+    match *client {
+        // A device behind a router may call a master that listens on Modbus's port.
+        Some((other, true)) if other != side && is_a_read() && !open.is_open(frame) => *client = Some((side, true)),
+        Some((_, true)) => {}
+        _ if let Some(direction) = direction_by_shape(pdu) => {
+            *client = Some((if direction == Direction::Request { side } else { 1 - side }, false));
+        }
+        _ => {}
     }
     if client.get_or_insert((side, false)).0 == side { Direction::Request } else { Direction::Response }
 }

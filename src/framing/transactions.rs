@@ -13,10 +13,14 @@ use crate::protocol::modbus::decode::fitting_layout;
 
 /// Past this many open requests, the oldest is forgotten.
 const MAX_OPEN: usize = 1024;
+/// No client gives up within this many nanoseconds, so a request that follows so soon is pipelined.
+const BURST: u64 = 5_000_000;
 
 #[derive(Default)]
 pub struct Transactions {
     open: VecDeque<(u16, Request)>,
+    /// The requests before this row may have had answers that the capture lost.
+    last_loss: u64,
 }
 
 impl Transactions {
@@ -35,10 +39,23 @@ impl Transactions {
         })
     }
 
-    /// Clients that never change the id are common, so the newest request wins.
+    pub fn is_open(&self, frame: &[u8]) -> bool {
+        self.find(transaction_of(frame), |_| true).is_some()
+    }
+
+    /// Clients that never change the id are common, so the newest request wins; of a burst, the first.
     #[inline]
     fn find(&self, transaction: u16, fits: impl Fn(&Request) -> bool) -> Option<usize> {
-        self.open.iter().rposition(|(id, request)| *id == transaction && fits(request))
+        let mut index = self.open.iter().rposition(|(id, request)| *id == transaction && fits(request))?;
+        while let Some((id, before)) = index.checked_sub(1).and_then(|before| self.open.get(before))
+            && *id == transaction
+            && before.number > self.last_loss
+            && before.end.zip(self.open[index].1.end).is_some_and(|(one, next)| next.abs_diff(one) <= BURST)
+            && fits(before)
+        {
+            index -= 1;
+        }
+        Some(index)
     }
 
     #[inline]
@@ -48,6 +65,9 @@ impl Transactions {
         let function = pdu.first().copied().unwrap_or(0);
         meta.framing = Some(Framing::Mbap);
         meta.kind = Kind::of_modbus(direction, function);
+        if meta.notes.has(Note::AfterLoss) {
+            self.last_loss = out.next_number() - 1;
+        }
         if direction == Direction::Request {
             if self.open.len() == MAX_OPEN {
                 self.open.pop_front();

@@ -1,8 +1,8 @@
 //! How a map counts its addresses, and whether the traffic agrees.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Map, Point};
+use super::{Map, Point, Type};
 use crate::protocol::BuildError;
 use crate::protocol::modbus::Table;
 
@@ -46,9 +46,20 @@ impl Numbering {
 
 /// A read or a write: unit, table, address and count.
 pub type Access = (u8, Table, u16, u16);
+/// Each with the bytes that it first had.
+pub type Accesses = BTreeMap<Access, Vec<u8>>;
 
-/// How many points the traffic covers, and how well its accesses begin and end with them.
-fn fit(map: &Map, numbering: Numbering, accesses: &BTreeSet<Access>) -> (usize, i64) {
+/// 1 for a float of a size that measurements have, and -1 for any other but 0, which proves nothing.
+fn sense(point: &Point, bytes: Option<&[u8]>) -> i64 {
+    match bytes.filter(|_| point.kind == Type::Float(32)).and_then(|bytes| point.decode(bytes).0.as_float()) {
+        None | Some(0.0) => 0,
+        Some(value) if (1e-6..1e12).contains(&value.abs()) => 1,
+        Some(_) => -1,
+    }
+}
+
+/// How many points the traffic covers, and how well its accesses begin and end with them and give them sense.
+fn fit(map: &Map, numbering: Numbering, accesses: &Accesses) -> (usize, i64) {
     let renumbered = |point: &Point| {
         let (address, table) =
             numbering.to_wire(point.written_address, point.table).filter(|_| point.address.is_some())?;
@@ -56,12 +67,13 @@ fn fit(map: &Map, numbering: Numbering, accesses: &BTreeSet<Access>) -> (usize, 
             table,
             unit: point.unit,
             mask: point.mask,
+            order: point.order,
             ..Point::new(String::new(), Some(address), point.kind)
         })
     };
     let map = Map::new(map.points.iter().filter_map(renumbered).collect());
     let (mut covered, mut score) = (BTreeSet::new(), 0);
-    for &(unit, table, address, count) in accesses {
+    for (&(unit, table, address, count), bytes) in accesses {
         let places = |from: u16, count: usize| {
             map.within(Some(unit), table, from, count)
                 .map(|(index, point)| (index, usize::from(point.address.unwrap_or(0)), point.size()))
@@ -74,15 +86,19 @@ fn fit(map: &Map, numbering: Numbering, accesses: &BTreeSet<Access>) -> (usize, 
             [start, end].iter().any(|edge| first < edge && *edge < first + size)
         };
         let cuts = places(address.saturating_sub(4), usize::from(count) + 8).filter(is_cut).count();
+        let own_bytes = |first: usize| bytes.get((first - start) * 2..(first - start) * 2 + 4);
+        score += places(address, count.into())
+            .map(|(index, first, _)| sense(&map.points[index], own_bytes(first)))
+            .sum::<i64>();
         score += i64::from(begins_well) + i64::from(ends_well) - cuts as i64;
     }
     (covered.len(), score + covered.len() as i64)
 }
 
 /// A warning, if the traffic fits another numbering better, or does not touch the map at all.
-pub fn advice(map: &Map, accesses: &BTreeSet<Access>) -> Option<String> {
+pub fn advice(map: &Map, accesses: &Accesses) -> Option<String> {
     let &(unit, table, address, count) =
-        accesses.first().filter(|_| map.points.iter().any(|point| point.address.is_some()))?;
+        accesses.keys().next().filter(|_| map.points.iter().any(|point| point.address.is_some()))?;
     let (covered, score) = fit(map, map.numbering, accesses);
     let others = Numbering::ALL
         .into_iter()

@@ -67,6 +67,8 @@ impl Order {
             "badc" | "ba" | "badcfehg" | "2143" | "byte" | "bytes" | "byteswap" | "byteswapped" | "lebe" | "midbig" => {
                 2
             }
+            "bigendianbyteswap" => 2,
+            "littleendianbyteswap" => 1,
             "little" | "le" if is_of_words => 1,
             "dcba" | "hgfedcba" | "4321" | "little" | "le" | "lele" | "wordbyte" => 3,
             _ => return None,
@@ -190,9 +192,15 @@ impl Type {
         }
         let (letters, digits): (String, String) = name.chars().partition(char::is_ascii_alphabetic);
         let bare = letters.replace("bits", "").replace("bit", "");
-        let own = [&letters, &bare, bare.trim_end_matches("de"), letters.strip_suffix('t').unwrap_or(&letters)]
-            .into_iter()
-            .find_map(find)?;
+        let own = [
+            &letters,
+            &bare,
+            &letters.replace("bit", ""),
+            bare.trim_end_matches("de"),
+            letters.strip_suffix('t').unwrap_or(&letters),
+        ]
+        .into_iter()
+        .find_map(find)?;
         own.sized(digits.parse().ok(), registers).map(|own| (own, None))
     }
 

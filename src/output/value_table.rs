@@ -200,13 +200,14 @@ impl<'a> WideColumns<'a> {
         let named = |((host, station, place, index), title, _): &(Series<'_>, String, bool), level| {
             let station =
                 if station >> 16 == 0 { format!("unit {station}") } else { format!("station {}", station & 0xffff) };
-            let parts =
-                [station, (*host).to_owned(), format!("at {}, point {}", place & 0xffff, index.unwrap_or(0) + 1)];
+            let table = modbus::Table::ALL.get(*place as usize >> 16).filter(|_| station.starts_with("unit"));
+            let place = table.map_or(format!("IOA {place}"), |table| format!("{} {}", table.name(), place & 0xffff));
+            let parts = [station, (*host).to_owned(), place, format!("point {}", index.unwrap_or(0) + 1)];
             let parts: Vec<_> = parts.into_iter().take(level).filter(|part| !part.is_empty()).collect();
             if level == 0 { title.clone() } else { format!("{title} ({})", parts.join(", ")) }
         };
         let mut names: Vec<_> = found.iter().map(|column| named(column, 0)).collect();
-        for level in 1..=3 {
+        for level in 1..=4 {
             let mut counts: HashMap<String, usize> =
                 ["time_ns", "frame"].into_iter().map(|name| (name.to_owned(), 1)).collect();
             names.iter().for_each(|name| *counts.entry(name.clone()).or_default() += 1);

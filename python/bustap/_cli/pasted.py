@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 
 from bustap import _core
 from bustap._cli import options
-from bustap._cli.terminal import emit, has_colour
-from bustap.errors import BuildError
+from bustap._cli.terminal import emit, has_colour, tell
+from bustap.errors import BuildError, CaptureError
 
 _SHORTEST_FRAME = 4
 
@@ -43,11 +43,36 @@ def _frames(pieces: list[bytes], arguments: Namespace) -> list[bytes]:
     return [joined] if is_cut_up else pieces
 
 
+def _in_a_log(text: str, arguments: Namespace) -> list[bytes]:
+    """What was pasted may have a log's words and times around it."""
+    from bustap._reading import batches, open_stream
+
+    reading = _core.Options(None, arguments.framing, False, arguments.field_sizes)
+    try:
+        found = batches(open_stream(text.encode(errors="replace"), reading, in_batches=True), tell=lambda _: None)
+        rows = [row for batch in found for row in batch]
+    except CaptureError:
+        return []
+    return [row.raw for row in rows] if any(row.framing for row in rows) else []
+
+
+def _lacks_its_crc(frame: _core.Frame) -> bool:
+    if frame.checksum_ok is not False or "malformed" not in frame.notes:
+        return False
+    return not _core.decode(_core.wrap_pdu("rtu", frame.raw[1:], frame.raw[0], 0), framing="rtu").notes
+
+
 def decode(arguments: Namespace) -> None:
     texts = sys.stdin.read().splitlines() if arguments.hex == ["-"] else arguments.hex
-    pieces = [_bytes(text) for text in texts if any(map(str.isalnum, text))]
-    if not pieces:
+    try:
+        found = _frames([_bytes(text) for text in texts if any(map(str.isalnum, text))], arguments)
+    except BuildError:
+        if not (found := _in_a_log(("\n" if arguments.hex == ["-"] else " ").join(texts), arguments)):
+            raise
+    if not any(found):
         raise BuildError("no hex was given", "hex")
-    frames = _core.Frames(_frames(pieces, arguments), arguments.framing, arguments.kind, arguments.field_sizes)
+    frames = _core.Frames(found, arguments.framing, arguments.kind, arguments.field_sizes)
     format = "detail" if arguments.format in (None, "tree") else arguments.format
     emit(_core.Printer(format, has_colour()).render(frames))
+    if len(frames) == 1 and _lacks_its_crc(frames.get(0)):
+        tell("it looks like a whole frame without its CRC")

@@ -1,10 +1,12 @@
 //! The values in a filter, read as their field's type.
 
 use std::cmp::Ordering;
+use std::net::{IpAddr, SocketAddr};
 
 use super::Element;
 use crate::framing::{Framing, SECOND};
 use crate::protocol::iec104::elements::QUALITY_CODES;
+use crate::protocol::iec104::{CAUSES, types::TYPES};
 use crate::protocol::key::Shape;
 use crate::protocol::{Key, Note, Value, hex};
 use crate::text::suggestion;
@@ -17,7 +19,7 @@ pub enum Literal {
     Bytes(Vec<u8>),
 }
 
-const UNITS: [(&str, i64); 7] = [
+pub const UNITS: [(&str, i64); 7] = [
     ("ns", 1),
     ("us", 1000),
     ("µs", 1000),
@@ -44,6 +46,17 @@ fn duration(key: Key, word: &str) -> Option<Literal> {
     UNITS.iter().find_map(|(unit, size)| {
         Some(Literal::Float((word.strip_suffix(unit)?.parse::<f64>().ok()? * *size as f64).round() / own))
     })
+}
+
+/// An IEC 104 type or cause, by its name.
+fn named(key: Key, word: &str) -> Option<Literal> {
+    let is_it = |name: &str| name.replace(' ', "_").eq_ignore_ascii_case(&word.replace(' ', "_"));
+    let code = match key {
+        Key::TypeId => TYPES.iter().find(|known| is_it(known.name))?.id,
+        Key::Cause => CAUSES.iter().find(|(_, name)| is_it(name))?.0 as u8,
+        _ => return None,
+    };
+    Some(Literal::Int(code.into()))
 }
 
 fn time(word: &str) -> Option<Literal> {
@@ -89,6 +102,16 @@ impl Literal {
             Shape::Text if key == Key::ModbusId => {
                 Ok(Self::Text(bytes(word).map_or_else(|| word.to_owned(), |bytes| hex::encode(&bytes))))
             }
+            Shape::Text if matches!(key, Key::Src | Key::Dst) => {
+                match (word.parse::<SocketAddr>(), word.trim_matches(['[', ']']).parse::<IpAddr>()) {
+                    (Ok(end), _) => Ok(Self::Text(end.to_string())),
+                    (_, Ok(host)) => Ok(Self::Text(host.to_string())),
+                    _ => {
+                        Err(wanted("an address, such as 192.0.2.1 or 192.0.2.1:502")
+                            + "; for a part of one, use contains")
+                    }
+                }
+            }
             Shape::Text => Ok(Self::Text(word.to_owned())),
             Shape::Bytes => bytes(word).map(Self::Bytes).ok_or_else(|| wanted("bytes in hex, such as 01:03")),
             Shape::Time => time(word).ok_or_else(|| wanted("a time, such as \"2026-03-14 10:11:12\"")),
@@ -99,7 +122,10 @@ impl Literal {
                 .or_else(|| duration(key, word))
                 .or_else(|| time(word))
                 .ok_or_else(|| wanted("a number or a time")),
-            _ => number(word).or_else(|| duration(key, word)).ok_or_else(|| wanted("a number")),
+            _ => number(word)
+                .or_else(|| duration(key, word))
+                .or_else(|| named(key, word))
+                .ok_or_else(|| wanted("a number")),
         }
     }
 

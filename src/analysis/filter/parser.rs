@@ -131,8 +131,13 @@ impl<'a> Parser<'a> {
 
     fn literal(&mut self, key: Key) -> Parsed<Literal> {
         let (word, is_quoted) = self.word()?;
-        let literal = Literal::parse(key, word, is_quoted).or_else(|problem| self.fail(problem))?;
-        self.next += 1;
+        // A duration's unit may stand apart.
+        let unit = match self.tokens[self.next + 1].1 {
+            Token::Word(unit) if literal::UNITS.iter().any(|(known, _)| *known == unit) => unit,
+            _ => "",
+        };
+        let literal = Literal::parse(key, &format!("{word}{unit}"), is_quoted).or_else(|problem| self.fail(problem))?;
+        self.next += 1 + usize::from(!unit.is_empty());
         Ok(literal)
     }
 

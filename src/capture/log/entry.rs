@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hasher};
 
+use super::notation::Notation;
 use super::runs::{Run, Style, runs};
 use super::time::Clock;
 use crate::framing::recognise::tiling;
@@ -21,6 +22,10 @@ pub enum Arrow {
 
 pub struct Entry {
     pub time: Option<i64>,
+    /// It is written as a time, and is not just any number.
+    pub is_time_sure: bool,
+    /// It stands before the bytes.
+    pub is_time_first: bool,
     /// A dump's offset, as written.
     pub offset: Option<String>,
     pub run: Option<Run>,
@@ -29,6 +34,8 @@ pub struct Entry {
     pub arrow: Option<Arrow>,
     /// Words stand before the bytes.
     pub is_wordy: bool,
+    /// Something that ends in a colon does.
+    pub has_label: bool,
     /// More words or numbers follow them.
     pub has_tail: bool,
     /// The same for lines that one statement of a program printed.
@@ -57,10 +64,12 @@ fn take_offset(line: &mut [u8], in_dump: bool) -> Option<String> {
             let is_set_apart =
                 word.ends_with(':') || digits.len() > 4 || text.trim_start()[word.len()..].starts_with("  ");
             let is_round = digits.ends_with(['0', '8']) && (in_dump || digits.starts_with('0'));
+            // A dump of a stream goes on where the last piece ended.
+            let goes_on = in_dump && digits.len() == 8 && digits.starts_with('0') && group.len() == 2;
             matches!(group.len(), 2 | 4)
                 && group.bytes().all(|byte| byte.is_ascii_hexdigit())
                 && is_set_apart
-                && is_round
+                && (is_round || goes_on)
         }
         None => in_dump && digits.len() >= 6 && digits.len() <= 8,
     };
@@ -93,34 +102,57 @@ fn choose(runs: Vec<Run>, sizes: FieldSizes) -> Option<(Run, bool)> {
         .iter()
         .find(|run| run.style == Style::Marked && best.style == Style::Marked && run.bytes.len() > 1)
         .unwrap_or(best);
-    Some((first.clone(), is_frame(first)))
+    if first.style == Style::Marked || !is_frame(first) {
+        return Some((first.clone(), is_frame(first)));
+    }
+    // A request and its answer may share a line.
+    let frames: Vec<_> = runs.iter().filter(|run| run.style == first.style && is_frame(run)).collect();
+    let bytes = frames.iter().flat_map(|run| &run.bytes).copied().collect();
+    Some((Run { at: frames[0].at.start..frames[frames.len() - 1].at.end, style: first.style, bytes }, true))
+}
+
+/// Hashes the words that a program prints every time, without the numbers among them.
+fn pattern(prefix: &[u8], has_tail: bool) -> u64 {
+    let is_number = |word: &&[u8]| {
+        word.iter().any(u8::is_ascii_digit) && word.iter().all(|byte| byte.is_ascii_hexdigit() || *byte == b'x')
+    };
+    let mut pattern = foldhash::quality::FixedState::default().build_hasher();
+    let words = prefix.chunk_by(|one, next| one.is_ascii_alphanumeric() == next.is_ascii_alphanumeric());
+    let fixed = words.filter(|word| !is_number(word)).flatten();
+    fixed
+        .filter(|byte| byte.is_ascii_graphic() && !byte.is_ascii_digit() && **byte != b'.')
+        .for_each(|byte| pattern.write_u8(*byte));
+    pattern.write_u8(has_tail.into());
+    pattern.finish()
 }
 
 impl Entry {
-    pub fn parse(line: &[u8], clock: &mut Clock, in_dump: bool, sizes: FieldSizes) -> Self {
+    pub fn parse(line: &[u8], clock: &mut Clock, in_dump: bool, notation: Notation, sizes: FieldSizes) -> Self {
         let mut line = without_colours(line);
         let offset = take_offset(&mut line, in_dump);
         let time = if offset.is_some() { None } else { clock.find(&line) };
-        if let Some((_, place)) = &time {
-            line[place.clone()].fill(b' ');
+        if let Some(found) = &time {
+            line[found.at.clone()].fill(b' ');
         }
-        let (runs, end) = runs(&line);
+        let line = notation.in_hex(line);
+        let (mut runs, end) = runs(&line, offset.is_some(), notation == Notation::Evident);
+        // A dump's margin is no second run, and the numbers over its columns are no first.
+        runs.truncate(if offset.is_some() { 1 } else { usize::MAX });
+        runs.retain(|run| offset.is_some() || !line.starts_with(b"      ") || !run.bytes.iter().copied().eq(0..16));
         let (run, is_frame) = choose(runs, sizes).unzip();
         let place = run.as_ref().map_or(end..end, |run| run.at.start.min(end)..run.at.end.min(end));
-        let (prefix, has_tail) = (&line[..place.start], line[place.end..end].iter().any(u8::is_ascii_alphanumeric));
-        let mut pattern = foldhash::quality::FixedState::default().build_hasher();
-        prefix
-            .iter()
-            .filter(|byte| byte.is_ascii_graphic() && !byte.is_ascii_digit() && **byte != b'.')
-            .for_each(|byte| pattern.write_u8(*byte));
-        pattern.write_u8(u8::from(has_tail && offset.is_none()));
+        let has_tail = offset.is_none() && line[place.end..end].iter().any(u8::is_ascii_alphanumeric);
+        let prefix = &line[..place.start];
         Self {
-            time: time.map(|(time, _)| time),
+            time: time.as_ref().map(|found| found.time),
+            is_time_sure: time.as_ref().is_some_and(|found| found.is_sure),
+            is_time_first: time.is_some_and(|found| found.at.start < place.start),
+            has_label: prefix.contains(&b':'),
             is_frame: is_frame.unwrap_or(false),
             arrow: arrow(prefix),
             is_wordy: prefix.iter().any(u8::is_ascii_alphabetic),
-            has_tail: has_tail && offset.is_none(),
-            pattern: pattern.finish(),
+            has_tail,
+            pattern: pattern(prefix, has_tail),
             offset,
             run,
         }

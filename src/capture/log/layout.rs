@@ -17,6 +17,8 @@ struct Tally {
     lines: usize,
     frames: usize,
     long_runs: usize,
+    /// Frames that begin with the pattern's line before, as when a program prints its buffer after each read.
+    grown: usize,
 }
 
 #[derive(Default)]
@@ -41,6 +43,19 @@ impl Layout {
         };
         layout.is_a_stream = prevailing(&runs().flatten().copied().collect::<Vec<_>>(), sizes).is_some();
         sample.iter().for_each(|entry| layout.count(entry));
+        let mut latest = HashMap::default();
+        for (entry, run) in sample.iter().filter_map(|entry| Some((entry, entry.run.as_ref()?))) {
+            let before = latest.insert(entry.pattern, (entry.is_frame, &run.bytes));
+            let has_grown =
+                before.is_some_and(|(was_frame, bytes)| !was_frame && bytes.len() > 1 && run.bytes.starts_with(bytes));
+            if let Some(tally) = layout.patterns.get_mut(&entry.pattern).filter(|_| has_grown && entry.is_frame) {
+                tally.grown += 1;
+            }
+        }
+        // A frame that was cut short and sent again looks the same, but only now and then.
+        for tally in layout.patterns.values_mut().filter(|tally| tally.grown * 4 < tally.lines - tally.frames) {
+            tally.grown = 0;
+        }
         layout
     }
 
@@ -66,6 +81,10 @@ impl Layout {
         let is_plain_hex = matches!(run.style, Style::Digits(2) | Style::Marked);
         match entry.arrow {
             _ if entry.is_frame || entry.offset.is_some() => true,
+            None if tally.grown > 0 && entry.is_wordy => false,
+            // A register's value, printed after the frames.
+            None if entry.has_label && !entry.is_wordy && self.has_whole_frames && tally.long_runs == 0 => false,
+            Some(_) if run.style == Style::Escaped => self.is_a_stream,
             _ if run.style == Style::Ascii => self.has_whole_frames,
             _ if is_bare && is_plain_hex => self.is_a_stream || tally.long_runs > 0,
             _ if is_bare && tally.frames == 0 && !self.is_a_stream => {
@@ -73,7 +92,7 @@ impl Layout {
             }
             None if self.has_arrows && entry.is_wordy => false,
             _ if tally.frames > 0 => true,
-            Some(_) if is_plain_hex && (!entry.has_tail || run.bytes.len() >= 4) => {
+            Some(_) if is_plain_hex && (!entry.has_tail || tally.long_runs > 0 || run.bytes.len() >= 4) => {
                 self.is_a_stream || tally.long_runs > 0
             }
             _ if is_common && !self.has_whole_frames => self.is_a_stream || is_plain_hex && tally.long_runs > 0,

@@ -1,27 +1,31 @@
 //! One tolerant reader for text logs of any layout: it finds the time and the bytes in each line.
 
+mod dump;
 mod entry;
 mod layout;
+mod notation;
 mod runs;
 mod time;
 
+use dump::{PacketDump, Repeats};
 use entry::{Arrow, Entry};
 use layout::Layout;
+use notation::Notation;
 use runs::Style;
 use time::Clock;
 
 use crate::error::counted;
+use crate::framing::recognise::prevailing;
 use crate::framing::stream::SharedLine;
-use crate::framing::{Flush, Frames, Options, Stamp};
+use crate::framing::{Flush, Frames, Options, SECOND, Stamp};
 use crate::protocol::hex;
 
 /// A longer line is read in pieces.
 const MAX_LINE: usize = 1024 * 1024;
-/// A dump's `*` lines may stand for this much in all, and so much more for each line, or a few lines could swell for ever.
-const REPEATED_AT_FIRST: u64 = 4 * 1024 * 1024;
-const REPEATED_PER_LINE: u64 = 1024;
 /// Reading pauses when a batch holds this much.
 const BATCH: usize = 1024 * 1024;
+/// Lines may be logged a little out of order; a longer step back is a clock that was set.
+const MAX_STEP_BACK: i64 = 2 * SECOND;
 const MAX_SOURCES: usize = 64;
 const LINES_LEARNED_FROM: usize = 2000;
 
@@ -31,27 +35,68 @@ struct Previous {
     bytes: Vec<u8>,
     pattern: u64,
     arrow: Option<Arrow>,
-    offset: Option<String>,
-    /// A `*` follows it.
-    is_repeated: bool,
 }
 
 pub struct Log {
     options: Options,
     line: SharedLine,
+    /// Takes the bytes instead of `line`.
+    packets: Option<PacketDump>,
     clock: Clock,
+    notation: Notation,
     layout: Layout,
     time: Option<i64>,
+    /// What is added to the log's times since its clock went back, and the line at which it first did.
+    shift: Option<(i64, u64)>,
     previous: Previous,
+    repeats: Repeats,
     /// The patterns of the lines that have carried traffic.
     sources: Vec<u64>,
-    /// Offsets are octal, as od prints them.
-    is_octal: Option<bool>,
-    repeated: u64,
     lines: u64,
     lines_used: u64,
     passed_over: u64,
     first_passed_over: u64,
+}
+
+/// The objects of a JSON array are lines of their own.
+fn records(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let is_between = |at: &usize| line[at + 1..].trim_ascii_start().starts_with(b"{") && line[..*at].ends_with(b"}");
+    let mut start = 0;
+    memchr::memchr_iter(b',', line)
+        .filter(is_between)
+        .chain([line.len()])
+        .map(move |end| &line[std::mem::replace(&mut start, end)..end])
+}
+
+/// A log's first lines, read in one notation.
+struct Trial {
+    notation: Notation,
+    clock: Clock,
+    entries: Vec<Entry>,
+    /// How many of their bytes are in frames.
+    framed: usize,
+}
+
+impl Trial {
+    fn new<'a>(lines: impl Iterator<Item = &'a [u8]>, notation: Notation, options: &Options) -> Self {
+        let (mut clock, mut in_dump) = (Clock::default(), false);
+        let parse = |line| {
+            let entry = Entry::parse(line, &mut clock, in_dump, notation, options.sizes);
+            in_dump |= entry.offset.is_some();
+            entry
+        };
+        let entries: Vec<_> = lines.map(parse).collect();
+        let bytes: Vec<u8> =
+            entries.iter().filter_map(|entry| entry.run.as_ref()).flat_map(|run| &run.bytes).copied().collect();
+        Self { notation, clock, entries, framed: prevailing(&bytes, options.sizes).map_or(0, |(_, covered)| covered) }
+    }
+
+    fn best<'a>(lines: impl Iterator<Item = &'a [u8]> + Clone, options: &Options) -> Self {
+        let trials = Notation::ALL.map(|notation| Self::new(lines.clone(), notation, options));
+        let [evident, others @ ..] = trials;
+        let best = others.into_iter().rev().max_by_key(|trial| trial.framed);
+        best.filter(|best| best.framed > evident.framed + evident.framed / 4).unwrap_or(evident)
+    }
 }
 
 fn is_line_end(byte: &u8) -> bool {
@@ -72,10 +117,13 @@ fn plain_line(line: &[u8], bytes: &mut Vec<u8>) -> Option<i64> {
 
 impl Log {
     pub fn new(sample: &[u8], options: Options) -> Self {
-        let lines = || sample.split(is_line_end).filter(|line| !line.trim_ascii().is_empty()).take(LINES_LEARNED_FROM);
+        let lines = || {
+            let lines = sample.split(is_line_end).flat_map(records);
+            lines.filter(|line| !line.trim_ascii().is_empty()).take(LINES_LEARNED_FROM)
+        };
         let has = |line: &[u8], word: &str| memchr::memmem::find(line, word.as_bytes()).is_some();
-        let mut probe = Clock::default();
-        let entries: Vec<_> = lines().map(|line| Entry::parse(line, &mut probe, false, options.sizes)).collect();
+        let Trial { notation, clock: probe, entries, .. } =
+            Trial::best(lines().collect::<Vec<_>>().into_iter(), &options);
         let mut socat_headers = lines().filter(|line| has(line, "length=") && has(line, "from=")).peekable();
         let mut clock = Clock::default();
         clock.month_comes_first = probe.met_month_first;
@@ -87,13 +135,15 @@ impl Log {
         Self {
             options,
             line,
+            packets: PacketDump::recognise(&entries, options),
             clock,
+            notation,
             layout: Layout::learn(&entries, options.sizes),
             time: None,
+            shift: None,
             previous: Previous::default(),
+            repeats: Repeats::default(),
             sources: Vec::new(),
-            is_octal: None,
-            repeated: 0,
             lines: 0,
             lines_used: 0,
             passed_over: 0,
@@ -118,14 +168,16 @@ impl Log {
             done += length + ending;
             self.lines += 1;
             let line = rest[..length].trim_ascii_end();
-            match plain_line(line, &mut scratch).filter(|_| self.layout.trim == (0, 0)) {
+            match plain_line(line, &mut scratch)
+                .filter(|_| self.layout.trim == (0, 0) && self.notation == Notation::Evident)
+            {
                 Some(time) => {
-                    self.time = Some(time);
+                    self.set_time(time);
                     self.feed(&scratch, out);
                 }
                 None if line.is_empty() => {}
                 None => {
-                    if let Err(problem) = self.any_line(line, out) {
+                    if let Err(problem) = records(line).try_for_each(|record| self.any_line(record, out)) {
                         return (done, Some(format!("line {}: {problem}", self.lines)));
                     }
                 }
@@ -134,25 +186,46 @@ impl Log {
         (done, None)
     }
 
+    fn set_time(&mut self, logged: i64) {
+        let (shift, first_line) = self.shift.unwrap_or((0, self.lines));
+        let time = logged.saturating_add(shift);
+        match self.time.filter(|before| before.saturating_sub(time) > MAX_STEP_BACK && self.lines_used > 0) {
+            Some(before) => self.shift = Some((before.saturating_sub(logged), first_line)),
+            None => self.time = Some(time),
+        }
+    }
+
     fn feed(&mut self, bytes: &[u8], out: &mut Frames) {
         self.lines_used += 1;
-        self.line.feed(bytes, Stamp { time: self.time, packet: 0 }, Flush::No, out);
+        match &mut self.packets {
+            Some(packets) => packets.add(bytes),
+            None => self.line.feed(bytes, Stamp { time: self.time, packet: 0 }, Flush::No, out),
+        }
     }
 
     fn any_line(&mut self, line: &[u8], out: &mut Frames) -> Result<(), String> {
-        if line == b"*" && self.previous.offset.is_some() {
-            self.previous.is_repeated = true;
+        if line == b"*" && self.repeats.is_in_a_dump() {
+            self.repeats.is_open = true;
             return Ok(());
         }
-        let entry = Entry::parse(line, &mut self.clock, self.previous.offset.is_some(), self.options.sizes);
-        self.time = entry.time.or(self.time);
+        let entry = Entry::parse(line, &mut self.clock, self.repeats.is_in_a_dump(), self.notation, self.options.sizes);
         if self.lines > LINES_LEARNED_FROM as u64 / 4 {
             self.layout.count(&entry);
         }
-        if let Some(offset) = &entry.offset {
-            self.repeat_up_to(offset, entry.run.as_ref().is_some_and(|run| run.style == Style::Digits(2)), out)?;
+        let repeated = std::mem::take(&mut self.previous.bytes);
+        let count = self.repeats.before(&entry, self.lines)?;
+        (0..count).for_each(|_| self.feed(&repeated, out));
+        self.previous.bytes = repeated;
+        let is_traffic = match self.packets {
+            Some(_) => entry.offset.is_some(),
+            None => self.layout.is_traffic(&entry) && !self.is_said_again(&entry),
+        };
+        if let Some(time) = entry.time.filter(|_| entry.is_time_sure || is_traffic && entry.is_time_first) {
+            self.set_time(time);
         }
-        let is_traffic = self.layout.is_traffic(&entry) && !self.is_said_again(&entry);
+        if let Some(packets) = self.packets.as_mut().filter(|_| dump::is_first_line(&entry)) {
+            packets.begin(self.time, out);
+        }
         let Some(mut run) = entry.run.filter(|_| is_traffic) else {
             if entry.offset.is_none() && line.iter().any(u8::is_ascii_alphanumeric) && self.passed_over == 0 {
                 self.first_passed_over = self.lines;
@@ -172,13 +245,8 @@ impl Log {
         }
         let (lead, tail) = self.layout.trim;
         self.feed(run.bytes.get(lead..run.bytes.len().saturating_sub(tail)).unwrap_or_default(), out);
-        self.previous = Previous {
-            bytes: run.bytes,
-            pattern: entry.pattern,
-            arrow: entry.arrow,
-            offset: entry.offset,
-            is_repeated: false,
-        };
+        self.repeats.follow(entry.offset, run.bytes.len());
+        self.previous = Previous { bytes: run.bytes, pattern: entry.pattern, arrow: entry.arrow };
         Ok(())
     }
 
@@ -196,29 +264,6 @@ impl Log {
         is_same_way && !has_own_traffic && entry.pattern != previous.pattern && entry.run.as_ref().is_some_and(is_same)
     }
 
-    /// Feeds the lines that a `*` stands for.
-    fn repeat_up_to(&mut self, offset: &str, has_single_bytes: bool, out: &mut Frames) -> Result<(), String> {
-        let Previous { bytes, offset: Some(from), is_repeated, .. } = &self.previous else { return Ok(()) };
-        let step = |radix| u64::from_str_radix(offset, radix).ok()?.checked_sub(u64::from_str_radix(from, radix).ok()?);
-        let size = bytes.len().max(1) as u64;
-        if !is_repeated {
-            self.is_octal = self.is_octal.or((step(8) != step(16)).then(|| step(8) == Some(size)));
-            return Ok(());
-        }
-        let is_octal = self.is_octal.unwrap_or(offset.len() == 7 && has_single_bytes);
-        let length = step(if is_octal { 8 } else { 16 }).unwrap_or(0);
-        let allowed = REPEATED_AT_FIRST + self.lines * REPEATED_PER_LINE - self.repeated;
-        if length > allowed {
-            return Err(format!(
-                "a * stands for {length} bytes, and the limit here is {allowed}; dump with -v instead"
-            ));
-        }
-        self.repeated += length;
-        (1..length / size).for_each(|_| self.line.feed(bytes, Stamp { time: self.time, packet: 0 }, Flush::No, out));
-        self.previous.is_repeated = false;
-        Ok(())
-    }
-
     /// Gives out what is held. Returns what the user should know, or why the file is no log.
     pub fn finish(&mut self, out: &mut Frames) -> Result<Vec<String>, String> {
         if self.lines_used == 0 {
@@ -228,7 +273,10 @@ impl Log {
             ));
         }
         self.line.feed(&[], Stamp::default(), Flush::End, out);
-        let mut warnings = Vec::new();
+        let mut warnings = self.packets.as_mut().map_or_else(Vec::new, |packets| packets.finish(out));
+        if let Some((_, line)) = self.shift {
+            warnings.push(format!("the clock goes back at line {line}; the times after it are moved to follow on"));
+        }
         if self.passed_over > 0 {
             warnings.push(format!(
                 "passed over {} with no traffic (the first is line {})",

@@ -49,6 +49,8 @@ fn tokens(line: &[u8]) -> Vec<Token> {
         let style = match digits.len() {
             _ if is_decimals || !line[digits.clone()].iter().all(u8::is_ascii_hexdigit) => None,
             1 | 2 if is_marked => Some(Style::Marked),
+            // A place in memory, before the bytes that are there.
+            8 | 16 if is_marked && line[at.end..].starts_with(b"  ") => None,
             size if size == 0 || size % 2 == 1 => None,
             size => Some(Style::Digits(if size <= 4 { size } else { 0 })),
         };
@@ -63,6 +65,7 @@ fn is_margin(text: &[u8], bytes: &[u8]) -> bool {
     let text = text
         .strip_prefix(b"|")
         .and_then(|text| text.strip_suffix(b"|"))
+        .or_else(|| text.strip_prefix(b"(")?.strip_suffix(b")").filter(|_| bytes.len() == 1))
         .filter(|inner| inner.len() == bytes.len())
         .unwrap_or(text);
     let shown =
@@ -96,7 +99,7 @@ fn trimmed<'a>(line: &[u8], mut run: &'a [Token]) -> &'a [Token] {
     run
 }
 
-fn hex_runs(line: &[u8]) -> (Vec<Run>, usize) {
+fn hex_runs(line: &[u8], is_of_a_dump: bool) -> (Vec<Run>, usize) {
     let (tokens, mut runs, mut first) = (tokens(line), Vec::new(), 0);
     while let Some(start) =
         tokens[first..].iter().position(|token| token.style.is_some()).map(|skipped| first + skipped)
@@ -105,7 +108,7 @@ fn hex_runs(line: &[u8]) -> (Vec<Run>, usize) {
         let (mut end, mut margin) = (start + 1, false);
         loop {
             let after = &line[tokens[end - 1].at.end..];
-            if (after.starts_with(b"  ") || after.starts_with(b" |"))
+            if matches!(after, [b' ', b' ' | b'|' | b'(', ..])
                 && end - start <= 64
                 && is_margin(after, &bytes_of(line, &tokens[start..end]))
             {
@@ -120,7 +123,7 @@ fn hex_runs(line: &[u8]) -> (Vec<Run>, usize) {
                 && (style != Style::Digits(0) || next.digits.len() <= tokens[start].digits.len() && gap == b" ")
                 || is_short_group(next.style)
                     && gap == b" "
-                    && (style == Style::Digits(2) || is_short_group(Some(style)) && end > start + 1);
+                    && (style == Style::Digits(2) || is_short_group(Some(style)) && (is_of_a_dump || end > start + 1));
             if !is_same_style || gap.trim_ascii().len() > 4 {
                 break;
             }
@@ -156,11 +159,15 @@ fn escaped_text(line: &[u8], open: usize) -> Option<Run> {
         let (byte, size) = match *rest {
             [b'\\', b'x', high, low, ..] => (hex::digit(high)? << 4 | hex::digit(low)?, 4),
             [b'\\', b'u', b'0', b'0', high, low, ..] => (hex::digit(high)? << 4 | hex::digit(low)?, 6),
+            [b'\\', b'0'..=b'7', ..] => {
+                let digits = rest[1..].iter().take(3).take_while(|digit| matches!(digit, b'0'..=b'7'));
+                digits.fold((0, 1), |(byte, size), digit| (byte << 3 | (digit - b'0'), size + 1))
+            }
             [b'\\', code, ..] => (
-                b"ntrabfv0"
+                b"ntrabfv"
                     .iter()
                     .position(|known| *known == code)
-                    .map_or(code, |index| b"\n\t\r\x07\x08\x0c\x0b\0"[index]),
+                    .map_or(code, |index| b"\n\t\r\x07\x08\x0c\x0b"[index]),
                 2,
             ),
             [end, ..] if end == quote => break,
@@ -172,7 +179,10 @@ fn escaped_text(line: &[u8], open: usize) -> Option<Run> {
     }
     let is_python = open > 0 && line[open - 1] == b'b' && (open == 1 || !line[open - 2].is_ascii_alphanumeric());
     let has_control_bytes = bytes.iter().any(|byte| *byte < b'\t');
-    (!bytes.is_empty() && (is_python || has_control_bytes)).then(|| Run {
+    // As strace prints a call: `read(3, "ab", 2) = 2`.
+    let is_an_argument =
+        line[..open].ends_with(b", ") && rest.starts_with(b"\", ") && rest.windows(3).any(|end| end == b" = ");
+    (!bytes.is_empty() && (is_python || has_control_bytes || is_an_argument)).then(|| Run {
         at: open - usize::from(is_python)..line.len() - rest.len() + 1,
         style: Style::Escaped,
         bytes,
@@ -189,12 +199,12 @@ fn ascii_frame(line: &[u8], colon: usize) -> Option<Run> {
 }
 
 /// Every way to read bytes from the line, in the order of their places, and where the line's margin begins.
-pub fn runs(line: &[u8]) -> (Vec<Run>, usize) {
+pub fn runs(line: &[u8], is_of_a_dump: bool, may_be_decimal: bool) -> (Vec<Run>, usize) {
     const MAX_OPENINGS: usize = 64;
-    let (mut runs, end) = hex_runs(line);
+    let (mut runs, end) = hex_runs(line, is_of_a_dump);
     let openings = (0..end).filter(|at| matches!(line[*at], b'[' | b'\'' | b'"' | b':')).take(MAX_OPENINGS);
     for run in openings.filter_map(|at| match line[at] {
-        b'[' => decimal_list(line, at),
+        b'[' => may_be_decimal.then(|| decimal_list(line, at))?,
         b':' => ascii_frame(line, at),
         _ => escaped_text(line, at),
     }) {

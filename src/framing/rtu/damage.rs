@@ -97,6 +97,15 @@ impl View<'_> {
         .then_some(end)
     }
 
+    /// Whether the bytes are just as long as the awaited answer, or as a request like those heard before.
+    pub fn is_one_damaged_frame(&self) -> bool {
+        let [unit, code, _, _, ..] = *self.bytes else { return false };
+        let is_a_poll = self.bytes.len() == 8 && self.talk.pending().is_none() && matches!(code, 1..=6);
+        self.expected_length(0) == Some(self.bytes.len())
+            && !self.talk.repeats_latest(&self.bytes[..self.bytes.len().min(6)])
+            || is_a_poll && self.talk.knows_unit(unit) && self.talk.knows_function(code)
+    }
+
     /// Whether the bytes from `at` to the end could be the start of a frame that is still arriving.
     pub fn could_be_arriving(&self, at: usize) -> bool {
         let bytes = &self.bytes[at..];

@@ -215,7 +215,8 @@ fn search(view: &View<'_>, in_noise: bool, more_may_come: bool) -> (Step, bool) 
     let searched = bytes.len().min(MAX_GAP);
     let Some((at, found)) = (0..searched).find_map(|at| Some((at, view.frame_at(at, is_fresh(at))?))) else {
         let could_start = |at: &usize| is_fresh(*at) || view.talk.knows_unit(bytes[*at]);
-        let arriving = (0..searched).filter(could_start).any(|at| view.could_be_arriving(at));
+        let arriving =
+            !view.is_one_damaged_frame() && (0..searched).filter(could_start).any(|at| view.could_be_arriving(at));
         return (
             if more_may_come && searched < MAX_GAP && arriving { Step::Wait } else { Step::Gap(searched) },
             searched == MAX_GAP,

@@ -95,6 +95,49 @@ pub fn whole_in<T: TryFrom<i128>>(cell: &str, range: std::ops::RangeInclusive<i1
     number.ok_or_else(|| format!("is not a whole number from {} to {}", range.start(), range.end()))
 }
 
+/// `x10` is 10.
+pub fn without_times(cell: &str) -> &str {
+    cell.trim_start_matches(['x', 'X', '×', '*'])
+}
+
+/// A factor that is written as a sum, which says itself what it does: `/100`, `1:10`, `10^-1`.
+pub fn written_out(cell: &str, marks: Marks) -> Option<f64> {
+    let power = || without_times(cell).strip_prefix("10^")?.trim_matches(['(', ')']).parse().ok();
+    let divisor = || marks.number(["/", "÷", "1:", "1/"].iter().find_map(|sign| cell.strip_prefix(sign))?).ok();
+    power().and_then(power_of_ten).or_else(|| Some(1.0 / divisor()?)).filter(|factor| factor.is_normal())
+}
+
+/// Exactly as it would be typed.
+pub fn power_of_ten(exponent: i32) -> Option<f64> {
+    format!("1e{exponent}").parse().ok().filter(|_| (-30..=30).contains(&exponent))
+}
+
+/// A resolution such as `10 mA`, as a number of `uom`.
+pub fn resolution(cell: &str, uom: &str, marks: Marks) -> Option<f64> {
+    let (number, unit) = scaled_unit(cell, marks)?;
+    let size = |prefix| {
+        [("", 0), ("m", -3), ("k", 3), ("M", 6)].iter().find(|(own, _)| *own == prefix).map(|(_, power)| *power)
+    };
+    let power = match unit.strip_suffix(uom).filter(|_| !uom.is_empty()) {
+        Some(prefix) => size(prefix)?,
+        None => -size(uom.strip_suffix(unit)?)?,
+    };
+    format!("{number}e{power}").parse().ok()
+}
+
+/// `4x0001` as the Modicon number 40001.
+pub fn modicon(cell: &str) -> Option<String> {
+    let (table, number) = cell.split_once(['x', 'X']).filter(|(table, _)| matches!(*table, "0" | "1" | "3" | "4"))?;
+    Some(format!("{table}{:04}", number.trim_start_matches([' ', '_']).parse::<u16>().ok()?))
+}
+
+/// `8-11`, `15..8` or `7:4`: the lowest bit, and how many.
+pub fn bit_range(cell: &str) -> Option<(u8, u32)> {
+    let (one, other) = ["..", "-", "–", "~", ":"].iter().find_map(|mark| cell.split_once(mark))?;
+    let (one, other): (u8, u8) = (whole_in(one, 0..=63).ok()?, whole_in(other, 0..=63).ok()?);
+    Some((one.min(other), u32::from(one.abs_diff(other)) + 1))
+}
+
 pub struct Address {
     pub first: u32,
     /// How many registers a range has.
@@ -246,6 +289,11 @@ pub fn range(cell: &str, marks: Marks) -> Option<(f64, f64)> {
 pub fn scaled_unit(cell: &str, marks: Marks) -> Option<(f64, &str)> {
     static SCALED: LazyLock<Regex> =
         LazyLock::new(|| pattern(r"^[x×*]?\s*([0-9]+(?:[.,][0-9]+)?(?:/10+)?)\s*([^0-9/=:~.,\s-][^=:~]{0,11})?$"));
+    static DIVIDED: LazyLock<Regex> = LazyLock::new(|| pattern(r"^([^0-9/×*]{1,8}?)\s*(?:/|[×*]|\sx)\s*(10+)$"));
+    // Both V/10 and °C x 10 are written for tenths.
+    if let Some(found) = DIVIDED.captures(cell) {
+        return Some((power_of_ten(1 - found[2].len().min(40) as i32)?, found.get(1)?.as_str()));
+    }
     let found = SCALED.captures(cell)?;
     Some((
         marks.number(&found[1]).ok().filter(|scale| *scale != 0.0).unwrap_or(1.0),

@@ -16,23 +16,26 @@ macro_rules! roles {
 roles! {
     Name "name" ["name" "nombre" "variablename" "pointname" "signalname" "parametername" "registername" "tagname" "variable" "tag"
         "parametro" "parameter" "signal" "senal" "point" "punto" "documentedname" "shortname" "label" "etiqueta" "measurement" "medida"
-        "magnitud" "item" "content" "field" "datapoint" "object" "key" "mnemonic" "symbol"]
+        "magnitud" "item" "content" "field" "datapoint" "object" "key" "mnemonic" "symbol" "designation" "denominacion"]
     Description "description" ["description" "descripcion" "desc" "meaning" "significado" "definition" "comentarios" "comment" "comments" "comentario"]
     Address "address" ["address" "direccion" "addr" "adr" "dir" "wireaddress" "pduaddress" "protocoladdress" "modbusaddress" "direccionmodbus"
         "registeraddress" "direcciondelregistro" "direccionderegistro" "startaddress" "startingaddress" "direccioninicial" "regaddr"
         "regaddress" "adress" "dataaddress" "register" "registro" "reg" "modbusregister" "registromodbus" "registernumber" "registerno"
-        "regno" "numeroderegistro" "startregister" "start" "holdingregister" "inputregister" "dec" "decimal" "hex" "hexadecimal"]
+        "regno" "numeroderegistro" "startregister" "startreg" "physicaladdress" "start" "holdingregister" "inputregister" "dec" "decimal" "hex" "hexadecimal"]
     Table "table" ["table" "tabla" "registertype" "regtype" "tipoderegistro" "tiporegistro" "inputtype" "objecttype" "area" "functioncode"
-        "function" "funcion" "fc" "codigodefuncion" "readfunction" "modbusfunction" "modbustype"]
+        "functioncodes" "function" "funcion" "fc" "codigodefuncion" "readfunction" "modbusfunction" "modbustype"]
     Unit "unit_id" ["unitid" "slave" "slaveid" "slaveaddress" "esclavo" "idesclavo" "deviceaddress" "deviceid" "serverid" "modbusid" "nodeid"]
     Type "type" ["type" "tipo" "datatype" "tipodedato" "tipodedatos" "tipodato" "dtype" "dataformat" "format" "formato" "valuetype" "vartype" "encoding"]
     Order "order" ["order" "orden" "byteorder" "ordendebytes" "endian" "endianness" "endianess" "swap"]
     WordOrder "word_order" ["wordorder" "ordendepalabras" "wordswap" "ordendeelementos" "ordendeelemento"]
     Bit "bit" ["bit" "bitnumber" "bitno" "bitoffset" "bitposition" "bitindex" "numerodebit"]
     Mask "mask" ["mask" "mascara" "bitmask"]
-    Scale "scale" ["scale" "multiplier" "multiplicador" "multiply" "multiplyby" "mult" "resolution" "resolucion" "accuracy"]
+    Scale "scale" ["scale" "multiplier" "multiplicador" "multiply" "multiplyby" "mult" "resolution" "res" "resolucion" "accuracy"]
     Divisor "divisor" ["divisor" "divider" "divide" "divideby" "div"]
-    Factor "" ["scalefactor" "factor" "scalingfactor" "scaling" "escala" "factordeescala" "gain" "ganancia" "ratio" "coefficient" "coeficiente" "conversion" "conversionfactor" "weight"]
+    Factor "" ["scalefactor" "factor" "scalingfactor" "scaling" "escala" "factordeescala" "gain" "ganancia" "ratio" "coefficient" "coeficiente" "conversion" "conversionfactor" "weight" "times" "magnification"]
+    Exponent "exponent" ["exponent" "exponente" "poweroften"]
+    Places "decimal_places" ["decimalplaces" "decimalpoint" "decimalpoints" "implieddecimals"]
+    Signed "signed" ["signed" "sign" "signo" "consigno"]
     Offset "offset" ["offset" "desplazamiento"]
     Uom "uom" ["uom" "unitofmeasurement" "unitofmeasure"]
     Units "" ["unit" "units" "unidad" "unidades" "unidaddemedida" "engineeringunit" "engineeringunits" "engunit" "engunits" "dataunit" "dbusunit" "eu"]
@@ -42,10 +45,10 @@ roles! {
     Missing "missing" ["missing" "nan" "nanvalue" "notavailable" "nodisponible" "invalid" "invalidvalue" "navalue"]
     Min "min" ["min" "minimum" "minimo" "minvalue" "valorminimo" "lowlimit"]
     Max "max" ["max" "maximum" "maximo" "maxvalue" "valormaximo" "highlimit"]
-    Writable "writable" ["writable" "writeable" "access" "acceso" "rw" "readwrite" "accessmode" "accesstype" "le" "lecturaescritura" "escritura" "write" "permission" "attribute"]
+    Writable "writable" ["writable" "writeable" "access" "acceso" "rw" "rdwr" "readwrite" "accessmode" "accesstype" "le" "lecturaescritura" "escritura" "write" "permission" "attribute"]
     ReadOnly "read_only" ["readonly" "sololectura"]
     Group "group" ["group" "grupo" "category" "categoria" "section" "seccion" "dispositivo" "device" "equipo" "dbusservicename"]
-    Count "count" ["count" "registers" "words" "numberofregisters" "noofregisters" "registercount" "numregisters" "regs" "quantity" "qty" "cantidad"
+    Count "count" ["count" "registers" "words" "numberofregisters" "noofregisters" "registercount" "numregisters" "regs" "cnt" "quantity" "qty" "cantidad"
         "numerodeelementos" "numeroderegistros" "registros" "size" "tamano" "length" "len" "longitud" "datalength"]
     Bytes "bytes" ["bytes" "numberofbytes" "bytecount"]
     Decimals "decimals" ["decimals" "decimales" "precision"]
@@ -65,6 +68,8 @@ roles! {
 /// A role, and how sure the header makes it: 0 is surest.
 pub type Meaning = (Role, usize);
 
+const LEAST_SURE: usize = 100;
+
 pub fn meaning(header: &str) -> Option<Meaning> {
     if header.len() > 80 {
         return None;
@@ -79,7 +84,17 @@ pub fn meaning(header: &str) -> Option<Meaning> {
     let bare = ["hexadecimal", "decimal", "hex", "dec"]
         .iter()
         .fold(main, |name, radix| name.trim_start_matches(radix).trim_end_matches(radix));
-    match find(&whole).or_else(|| find(main)).or_else(|| find(bare).filter(|(role, _)| *role == Role::Address))? {
+    // "Description / number code", "Modicon address".
+    let loosely = || {
+        let first =
+            find(&plain(header.split('/').next()?)).filter(|(role, _)| matches!(role, Role::Name | Role::Description));
+        let is_modbus = ["modic", "modbus", "plc", "logical", "relative", "absolute", "base"]
+            .iter()
+            .any(|word| bare.starts_with(word));
+        first.or((is_modbus && bare.ends_with("address")).then_some((Role::Address, LEAST_SURE)))
+    };
+    let address = || find(bare).filter(|(role, _)| *role == Role::Address);
+    match find(&whole).or_else(|| find(main)).or_else(address).or_else(loosely)? {
         (Role::Count, rank) if whole.contains("byte") => Some((Role::Bytes, rank)),
         (Role::Count, _) if whole.contains("bit") => None,
         found => Some(found),

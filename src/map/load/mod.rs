@@ -4,6 +4,7 @@ mod cells;
 pub mod columns;
 mod delimited;
 mod home_assistant;
+mod layout;
 mod modpoll;
 mod row;
 mod sheet;

@@ -2,7 +2,7 @@
 
 use super::cells::{self, Read};
 use super::columns::Role;
-use super::sheet::Layout;
+use super::layout::Layout;
 use crate::map::types::{Sign, plain};
 use crate::map::{Numbering, Order, Point, Scaling, Type};
 use crate::protocol::iec104::types::TYPES;
@@ -13,7 +13,7 @@ use crate::text::suggestion;
 pub type Guesses = Vec<(&'static str, String)>;
 
 pub struct Row<'a> {
-    pub layout: &'a Layout<'a>,
+    pub layout: &'a Layout,
     pub cells: &'a [String],
 }
 
@@ -44,7 +44,7 @@ impl Row<'_> {
     }
 
     fn number(&self, role: Role) -> Read<Option<f64>> {
-        self.read(role, |cell| self.layout.marks.number(cell.trim_start_matches(['x', 'X', '×', '*'])))
+        self.read(role, |cell| self.layout.marks.number(cells::without_times(cell)))
     }
 
     /// Every name of a row that says nothing of its type, and so may be half of a number.
@@ -63,7 +63,13 @@ impl Row<'_> {
                 .map(|(_, radix)| *radix)
                 .ok_or("is not Binario, Octal, Decimal or Hexadecimal".to_owned())
         })?;
-        let address = self.read(Role::Address, |cell| cells::address(cell, radix.unwrap_or(self.layout.radix)))?;
+        let address = self.read(Role::Address, |cell| {
+            let number = cells::modicon(cell).filter(|_| self.layout.has_table_prefixes);
+            let is_hex = || cells::address(cell, 16).is_ok() && cell.contains(|c: char| c.is_ascii_digit());
+            cells::address(number.as_deref().unwrap_or(cell), radix.unwrap_or(self.layout.radix)).map_err(|problem| {
+                if is_hex() { format!("{problem}; if all are in hex, add (hex) to their header") } else { problem }
+            })
+        })?;
         Ok(address.map(|address| cells::Address {
             bit: address.bit.filter(|_| {
                 self.layout.has_bit_addresses || self.text(Role::Type).is_some_and(|kind| plain(kind) == "bit")
@@ -195,6 +201,11 @@ impl Row<'_> {
             (None, Some(registers @ 3..=125)) => Type::Words(registers as u8),
             (None, _) => Type::UINT16,
         };
+        if let (Type::Int(bits, Sign::Unsigned), Some(cell)) = (point.kind, self.text(Role::Signed))
+            && (cells::flag(cell) == Some(true) || plain(cell) == "signed")
+        {
+            point.kind = Type::Int(bits, Sign::TwosComplement);
+        }
         if self.text(Role::Type) == Some("DateTime") {
             guesses.push((
                 "DateTime was read as extended Modbus's three registers; write DATETIME for the vendors' four",
@@ -217,13 +228,24 @@ impl Row<'_> {
             _ => return Err(self.wrong(Role::Type, "has no bits to select")),
         };
         let most = i128::from(width) - 1;
-        let first = if self.layout.is_fifteen_column {
-            self.whole(Role::Offset, most)?
-        } else {
-            self.whole(Role::Bit, most)?.or(address_bit)
-        };
         let length: Option<u32> = self.whole(Role::BitCount, width.into())?.filter(|length| *length > 0);
-        point.mask = self.read(Role::Mask, |cell| cells::whole_in(cell, 1..=(1 << width) - 1))?;
+        let (first, length) = match self.text(Role::Bit).and_then(cells::bit_range) {
+            _ if self.layout.is_fifteen_column => (self.whole(Role::Offset, most)?, length),
+            Some((first, length)) => (Some(first), Some(length)),
+            None => (self.whole(Role::Bit, most)?.or(address_bit), length),
+        };
+        point.mask = self.read(Role::Mask, |cell| {
+            let is_padded =
+                cell.len() > 1 && cell.starts_with('0') && cell.bytes().all(|digit| digit.is_ascii_hexdigit());
+            let mark = match cell.len() {
+                _ if !is_padded || cell.starts_with("0b") && cells::whole(cell).is_some() => "",
+                8.. if cell.bytes().all(|digit| digit <= b'1') => "0b",
+                _ => "0x",
+            };
+            let guess = "a mask with a leading 0 was read as hex, or as binary if it has eight or more 0s and 1s";
+            guesses.extend((!mark.is_empty()).then(|| (guess, point.name.clone())));
+            cells::whole_in(&format!("{mark}{cell}"), 1..=(1 << width) - 1)
+        })?;
         match (first.map(u32::from), length) {
             (Some(first), None) if !self.layout.is_fifteen_column => {
                 (point.kind, point.mask) = (Type::Bool, Some(1 << first));
@@ -238,7 +260,8 @@ impl Row<'_> {
                 }
             }
             (first, Some(length)) if first.unwrap_or(0) + length > width => {
-                return Err(self.wrong(Role::BitCount, &format!("runs past the number's {width} bits")));
+                let role = if self.text(Role::BitCount).is_some() { Role::BitCount } else { Role::Bit };
+                return Err(self.wrong(role, &format!("runs past the number's {width} bits")));
             }
             (first, Some(length)) if length < width => point.mask = Some(((1 << length) - 1) << first.unwrap_or(0)),
             _ => {}
@@ -246,19 +269,50 @@ impl Row<'_> {
         Ok(())
     }
 
+    /// The scale and the divisor.
+    fn factors(&self, name: &str, guesses: &mut Guesses) -> Read<(Option<f64>, Option<f64>)> {
+        let (marks, uom) = (self.layout.marks, self.text(Role::Uom).or(self.text(Role::Units)).unwrap_or(""));
+        let (mut scale, mut divisor) = (None, None);
+        for role in [Role::Scale, Role::Divisor, Role::Exponent] {
+            let Some(cell) = self.text(role) else { continue };
+            let written_out = cells::written_out(cell, marks).or_else(|| cells::resolution(cell, uom, marks));
+            match (role, self.number(role)) {
+                _ if cell.ends_with("_SF") || cell.ends_with(" SF") => {
+                    guesses.push(("a scale factor that is in another register is not applied", name.to_owned()));
+                }
+                (_, Err(_)) | (Role::Divisor, _)
+                    if written_out.is_some()
+                        && cell.contains(|c: char| !c.is_ascii_digit() && !".,x×* ".contains(c)) =>
+                {
+                    scale = written_out;
+                }
+                (Role::Exponent, exponent) => {
+                    let power = exponent?
+                        .filter(|exponent| exponent.fract() == 0.0)
+                        .and_then(|exponent| cells::power_of_ten(exponent as i32));
+                    scale = Some(power.ok_or_else(|| self.wrong(role, "is not a whole power of ten"))?);
+                }
+                (_, Ok(Some(0.0))) => return Err(self.wrong(role, "cannot be 0")),
+                (Role::Scale, number) => scale = number?,
+                (_, number) => divisor = number?,
+            }
+        }
+        // SMA's tables give the decimals as a format beside the type.
+        let format = self
+            .texts(Role::Type)
+            .find_map(|cell| if cell == "TEMP" { Some(1) } else { cell.strip_prefix("FIX")?.parse().ok() });
+        if let Some(places @ 1..) =
+            self.whole::<u8>(Role::Places, 17)?.or(format).filter(|_| scale.or(divisor).is_none())
+        {
+            guesses.push(("the decimal places were taken to divide the value", name.to_owned()));
+            divisor = cells::power_of_ten(places.into());
+        }
+        Ok((scale, divisor))
+    }
+
     fn scale(&self, point: &mut Point, guesses: &mut Guesses) -> Read<()> {
         let is_scaled = point.kind.is_number();
-        let factor = |role| match self.number(role) {
-            Ok(Some(0.0)) if is_scaled => Err(self.wrong(role, "cannot be 0")),
-            other => {
-                if is_scaled {
-                    other
-                } else {
-                    Ok(None)
-                }
-            }
-        };
-        let (mut scale, divisor) = (factor(Role::Scale)?, factor(Role::Divisor)?);
+        let (mut scale, divisor) = if is_scaled { self.factors(&point.name, guesses)? } else { (None, None) };
         let offset = if self.layout.is_fifteen_column || !is_scaled { None } else { self.number(Role::Offset)? };
         let unit = self.text(Role::Units).filter(|cell| cells::labels(cell).is_none()).unwrap_or_default();
         point.uom = match (self.text(Role::Uom), cells::scaled_unit(unit, self.layout.marks)) {

@@ -1,150 +1,19 @@
-//! Finding a sheet's header, and reading the rows under it.
+//! Reading the rows under a sheet's header.
 
-use super::cells::{self, Marks};
-use super::columns::{self, Role};
+use std::borrow::Cow;
+
+use super::cells;
+use super::columns::Role;
+use super::layout::{Layout, titled_table};
 use super::row::Row;
 use super::{Findings, Sheet};
 use crate::error::counted;
 use crate::map::types::{Sign, plain};
 use crate::map::{Numbering, Order, Point, Type};
-use crate::protocol::modbus::Table;
 
-const HEADER_WITHIN: usize = 60;
 /// A vendor's long table with a few wrong cells is still worth having; a short one is mended in a moment.
 const LEAST_TO_FORGIVE: usize = 30;
 const LISTED: usize = 8;
-
-/// How a sheet's rows are to be read.
-pub struct Layout<'a> {
-    pub header: &'a [String],
-    /// Each column's index and role, the surest first.
-    pub columns: Vec<(usize, Role)>,
-    pub numbering: Numbering,
-    pub radix: u32,
-    pub marks: Marks,
-    /// The source's 15-column sheet, where Factor multiplies and Offset and Length select bits.
-    pub is_fifteen_column: bool,
-    /// Some addresses name a bit, so `5.0` does too.
-    pub has_bit_addresses: bool,
-    /// From the sheet's name, or from the title above the rows.
-    pub table: Option<Table>,
-}
-
-impl Layout<'_> {
-    pub fn column(&self, role: Role) -> Option<usize> {
-        self.columns.iter().find(|(_, own)| *own == role).map(|(index, _)| *index)
-    }
-
-    fn assign(&mut self, from: Role, to: Role) {
-        self.columns.iter_mut().filter(|(_, role)| *role == from).take(1).for_each(|(_, role)| *role = to);
-    }
-}
-
-fn roles(cells: &[String], explicit: &[(String, Role)]) -> Vec<(usize, Role)> {
-    let meaning = |cell: &String| match explicit.iter().find(|(header, _)| columns::is_same(header, cell)) {
-        Some((_, role)) => Some((*role, 0)),
-        None => columns::meaning(cell).map(|(role, rank)| (role, rank + 1)),
-    };
-    let mut found: Vec<_> =
-        cells.iter().take(256).enumerate().filter_map(|(index, cell)| Some((index, meaning(cell)?))).collect();
-    found.sort_by_key(|(_, (_, rank))| *rank);
-    let mut roles: Vec<_> = found.into_iter().map(|(index, (role, _))| (index, role)).collect();
-    // With no other address, an offset is one.
-    if !roles.iter().any(|(_, role)| matches!(role, Role::Address | Role::Ioa)) {
-        roles.iter_mut().filter(|(_, role)| *role == Role::Offset).for_each(|(_, role)| *role = Role::Address);
-    }
-    roles
-}
-
-fn is_header(roles: &[(usize, Role)], cells: &[String]) -> bool {
-    roles.iter().any(|(_, role)| matches!(role, Role::Address | Role::Ioa)) && (roles.len() > 1 || cells.len() <= 2)
-}
-
-type Rows<'a> = &'a [(usize, Vec<String>)];
-
-fn filled(rows: Rows<'_>, column: Option<usize>) -> impl Iterator<Item = &str> + Clone {
-    rows.iter()
-        .filter_map(move |(_, cells)| cells.get(column?))
-        .map(String::as_str)
-        .filter(|cell| !cells::is_blank(cell))
-}
-
-fn mostly<'a>(cells: impl Iterator<Item = &'a str> + Clone, is: impl Fn(&str) -> bool) -> bool {
-    cells.clone().take(200).filter(|cell| is(cell)).count() * 2 > cells.take(200).count()
-}
-
-/// Settles what the headers leave open, by the cells under them.
-fn settle(layout: &mut Layout<'_>, rows: Rows<'_>, has_local_numbers: bool, warnings: &mut Vec<String>) {
-    if layout.is_fifteen_column {
-        layout.assign(Role::Factor, Role::Scale);
-        let is_length = |index: usize| plain(&layout.header[index]).ends_with("length");
-        layout.columns.iter_mut().filter(|(index, _)| is_length(*index)).for_each(|(_, role)| *role = Role::BitCount);
-    }
-    let is_type = |cell: &str| Type::parse(cell, None).is_some();
-    for (index, role) in &mut layout.columns {
-        let cells = filled(rows, Some(*index));
-        *role = match *role {
-            Role::Type if mostly(cells.clone(), |cell| cell.len() > 1 && cells::table_by_name(cell).is_some()) => {
-                Role::Table
-            }
-            Role::Type
-                if mostly(cells.clone(), |cell| {
-                    !is_type(cell)
-                        && plain(cell).len() <= 2
-                        && cell.starts_with(['R', 'W'])
-                        && cells::access(cell).is_ok()
-                }) =>
-            {
-                Role::Writable
-            }
-            Role::Table if mostly(cells.clone(), |cell| cells::table(cell).is_err() && is_type(cell)) => Role::Type,
-            // "Function" is as often what the register is for.
-            Role::Table
-                if plain(&layout.header[*index]) != "table" && mostly(cells, |cell| cells::table(cell).is_err()) =>
-            {
-                Role::Description
-            }
-            other => other,
-        };
-    }
-    layout.marks.point = !has_local_numbers;
-    for role in [Role::Scale, Role::Divisor, Role::Factor, Role::Offset, Role::Min, Role::Max, Role::Deadband]
-        .into_iter()
-        .filter(|_| has_local_numbers)
-    {
-        filled(rows, layout.column(role)).for_each(|cell| layout.marks.learn(cell));
-    }
-    if let Some(column) =
-        layout.column(Role::Factor).filter(|_| layout.column(Role::Scale).or(layout.column(Role::Divisor)).is_none())
-    {
-        let sizes = || filled(rows, Some(column)).filter_map(|cell| layout.marks.number(cell).ok()).map(f64::abs);
-        let divides = sizes().filter(|size| *size > 1.0).count() > sizes().filter(|size| *size < 1.0).count();
-        let (taken, role, other) =
-            if divides { ("divide", Role::Divisor, "scale") } else { ("multiply", Role::Scale, "divisor") };
-        let header = &layout.header[column];
-        warnings.push(format!("\"{header}\" could multiply or divide, and was taken to {taken}; to change that, pass --column \"{other}={header}\""));
-        layout.assign(Role::Factor, role);
-    }
-    let Some(column) = layout.column(Role::Address) else { return };
-    let addresses = filled(rows, Some(column));
-    layout.has_bit_addresses = addresses
-        .clone()
-        .any(|cell| cells::address(cell, 16).is_ok_and(|address| address.bit.is_some_and(|bit| bit > 0)));
-    let needs_hex = |cell: &&str| {
-        cells::address(cell, 10).is_err()
-            && cells::address(cell, 16).is_ok()
-            && cell.contains(|c: char| c.is_ascii_digit())
-    };
-    if plain(&layout.header[column]).contains("hex") {
-        layout.radix = 16;
-    } else if let Some(example) = addresses.clone().find(needs_hex).filter(|_| layout.column(Role::Radix).is_none()) {
-        // One such cell among many is a slip of the hand.
-        if addresses.clone().filter(needs_hex).count() * 10 > addresses.count() + 10 {
-            layout.radix = 16;
-            warnings.push(format!("all addresses were read as hex, since some are like \"{example}\""));
-        }
-    }
-}
 
 /// Joins two rows that are the high and the low half of one number.
 fn joined(first: &(Point, Vec<String>), second: &(Point, Vec<String>)) -> Option<Point> {
@@ -189,17 +58,34 @@ fn joined(first: &(Point, Vec<String>), second: &(Point, Vec<String>)) -> Option
     })
 }
 
-fn listed(items: &[String]) -> String {
-    format!("{}{}", items[..items.len().min(LISTED)].join(", "), if items.len() > LISTED { ", …" } else { "" })
+/// A register's further bits have rows with no address, as under a merged cell.
+fn continued<'a>(layout: &Layout, cells: &'a [String], last_address: &mut &'a str) -> Cow<'a, [String]> {
+    let cell = |role| cells.get(layout.column(role)?).filter(|cell| !cell.is_empty());
+    match (cell(Role::Address), cell(Role::Bit).or(cell(Role::Mask)), layout.column(Role::Address)) {
+        (None, Some(_), Some(column)) if !last_address.is_empty() => {
+            let mut filled = cells.to_vec();
+            filled.resize(filled.len().max(column + 1), String::new());
+            filled[column] = (*last_address).to_owned();
+            filled.into()
+        }
+        (address, ..) => {
+            *last_address = address.map_or("", String::as_str);
+            cells.into()
+        }
+    }
 }
 
-/// A title that says which table the rows under it are in.
-fn titled_table(title: &str) -> Option<Table> {
-    let name = plain(title);
-    let is_about_a_table = ["regist", "coil", "bobina", "discret"].iter().any(|word| name.contains(word))
-        || matches!(name.as_str(), "holding" | "input");
-    cells::table_by_name(title)
-        .filter(|_| is_about_a_table && title.len() < 60 && !(name.contains("holding") && name.contains("input")))
+/// A point that begins inside the one before, or is the same bit again.
+fn clashes(one: &Point, next: &Point) -> bool {
+    let Some((first, second)) = one.address.zip(next.address) else { return false };
+    let is_inside = first < second && usize::from(second - first) < one.size() && one.kind.is_number();
+    (one.table, one.unit) == (next.table, next.unit)
+        && (is_inside && one.mask.or(next.mask).is_none()
+            || first == second && one.mask.is_some() && one.mask == next.mask)
+}
+
+fn listed(items: &[String]) -> String {
+    format!("{}{}", items[..items.len().min(LISTED)].join(", "), if items.len() > LISTED { ", …" } else { "" })
 }
 
 /// The sheet's points, or `None` if it has no header.
@@ -209,34 +95,15 @@ pub fn points(
     explicit: &[(String, Role)],
     findings: &mut Findings,
 ) -> Result<Option<Vec<Point>>, String> {
-    let candidates =
-        sheet.rows.iter().take(HEADER_WITHIN).enumerate().map(|(index, (_, cells))| (index, roles(cells, explicit)));
-    let best = candidates
-        .filter(|(index, roles)| is_header(roles, &sheet.rows[*index].1))
-        .rev()
-        .max_by_key(|(_, roles)| roles.len());
-    let Some((index, columns)) = best else { return Ok(None) };
-    let (header, rows) = (&sheet.rows[index].1, &sheet.rows[index + 1..]);
-    let is_fifteen_column = columns.iter().any(|(_, role)| matches!(role, Role::Negatives | Role::Bits));
-    let title = sheet.rows[..index].iter().rev().find_map(|(_, cells)| titled_table(&cells.concat()));
-    let table = title.or(titled_table(&sheet.name)).or(header.iter().find_map(|cell| titled_table(cell)));
-    let mut layout = Layout {
-        header,
-        columns,
-        numbering,
-        radix: 10,
-        marks: Marks::default(),
-        is_fifteen_column,
-        has_bit_addresses: false,
-        table,
-    };
     let (mut warnings, mut remarks) = (Vec::new(), Vec::new());
-    settle(&mut layout, rows, sheet.has_local_numbers, &mut warnings);
+    let Some((mut layout, rows)) = Layout::of(sheet, numbering, explicit, &mut warnings) else { return Ok(None) };
+    let header = &layout.header.clone();
     let place = if sheet.name.is_empty() { String::new() } else { format!("sheet \"{}\", ", sheet.name) };
 
     let (mut points, mut wrong, mut passed_over, mut guesses) =
         (Vec::<(Point, Vec<String>)>::new(), Vec::new(), Vec::new(), Vec::new());
     let mut titles = layout.table.map(|table| table.name().to_owned()).into_iter().collect::<Vec<_>>();
+    let mut last_address = "";
     for (number, cells) in rows {
         let is_title = cells.iter().filter(|cell| !cell.is_empty()).count() == 1
             && !cells.iter().any(|cell| cells::address(cell, layout.radix).is_ok());
@@ -244,7 +111,7 @@ pub fn points(
             layout.table = Some(table);
             titles.push(table.name().to_owned());
         }
-        let row = Row { layout: &layout, cells };
+        let row = Row { layout: &layout, cells: &continued(&layout, cells, &mut last_address) };
         let is_remark = is_title || cells == header || cells[0].starts_with("# ") || cells[0].starts_with("//");
         match if is_remark { Ok(Vec::new()) } else { row.points(&mut guesses) } {
             Ok(found) if found.is_empty() => passed_over.push(number.to_string()),
@@ -271,6 +138,12 @@ pub fn points(
         return Err(format!("{place}{}{more}", wrong[0]));
     }
     warnings.extend(wrong.iter().map(|problem| format!("{problem}; the row was left out")));
+    let clashing = points.windows(2).filter(|pair| clashes(&pair[0].0, &pair[1].0));
+    guesses.extend(
+        clashing.map(|pair| {
+            ("a point overlaps the one before it; check the types and the addresses", pair[1].0.name.clone())
+        }),
+    );
     guesses.sort_by_key(|(guess, _)| *guess);
     for same in guesses.chunk_by(|one, other| one.0 == other.0) {
         warnings.push(format!(
