@@ -24,6 +24,7 @@ mod front;
 pub mod fuzzing;
 mod map;
 mod output;
+mod pages;
 mod parallel;
 mod protocol;
 #[cfg(feature = "python")]

@@ -82,7 +82,9 @@ impl Packets {
         out.line = options.line;
         let line = self.lines.entry(packet.interface % MAX_LINES).or_insert_with(|| SharedLine::new(options));
         line.feed(bytes, packet.stamp, Flush::No, out);
-        self.count(Held::Serial);
+        if out.next_number() == 1 {
+            self.count(Held::Serial);
+        }
     }
 
     fn exported(&mut self, packet: &Packet<'_>, out: &mut Frames) {

@@ -1,7 +1,6 @@
 //! Walking a frame's fields without allocating.
 
 use chrono::NaiveDateTime;
-use nom::Parser;
 
 use super::error::bytes_text;
 use super::{DecodeError, Key, Note, Notes, Value, words};
@@ -100,7 +99,7 @@ impl<'a, 'v, V: Visitor> Walk<'a, 'v, V> {
 
     #[inline]
     pub fn take(&mut self, field: &'static str, size: usize) -> Walked<(&'a [u8], Span)> {
-        let Ok((_, taken)) = nom::bytes::complete::take::<_, _, ()>(size).parse(self.rest()) else {
+        let Some(taken) = self.rest().get(..size) else {
             return Err(self.too_short(field, size));
         };
         self.at += size;

@@ -9,9 +9,16 @@ static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MODBUS);
 pub const CRC_START: u16 = 0xffff;
 pub const MBAP_HEADER: usize = 7;
 
+/// The library takes sixteen bytes at a step and the rest one by one, and most frames are shorter than that.
 #[inline]
 pub fn crc(bytes: &[u8]) -> u16 {
-    CRC.checksum(bytes)
+    let ((fours, rest), tables) = (bytes.as_chunks::<4>(), CRC.table());
+    let four = |crc: u16, &[first, second, third, fourth]: &[u8; 4]| {
+        let [low, high] = crc.to_le_bytes();
+        let term = |table: usize, byte: u8| tables[table][usize::from(byte)];
+        (term(1, third) ^ term(0, fourth)) ^ term(3, first ^ low) ^ term(2, second ^ high)
+    };
+    rest.iter().copied().fold(fours.iter().fold(CRC_START, four), crc_step)
 }
 
 /// The CRC after one more byte. It is 0 after a whole frame.
