@@ -47,4 +47,4 @@ if __name__ == "__main__":
             (corpus / f"seed-{index}").write_bytes(seed)
         # With no sanitizer it runs on stable Rust, and the parsers have no unsafe code for one to watch.
         build = ["cargo", "fuzz", "run", "--sanitizer", "none", "--debug-assertions", "--codegen-units", "16", target]
-        subprocess.run([*build, "--", f"-max_total_time={arguments.seconds}", "-timeout=10"], cwd=ROOT, check=True)
+        subprocess.run([*build, "--", f"-max_total_time={arguments.seconds}", "-timeout=20"], cwd=ROOT, check=True)

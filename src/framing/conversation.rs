@@ -132,11 +132,7 @@ impl Conversation {
     #[inline]
     pub fn classify(&self, body: &[u8], time: Option<i64>, comes_again: bool) -> (Direction, bool) {
         let (unit, pdu) = (body[0], &body[1..]);
-        let shape = match *pdu {
-            // The commonest frames, which could have no other layout.
-            [3 | 4, count, ..] if count % 2 == 0 && count > 0 && pdu.len() == usize::from(count) + 2 => Some(Direction::Response),
-            _ => direction_by_shape(pdu),
-        };
+        let shape = direction_by_shape(pdu);
         if self.latest.open && self.repeats_latest(body) {
             return self.classify_repeat(pdu, time, comes_again);
         }

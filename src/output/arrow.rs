@@ -6,15 +6,13 @@ use arrow_array::{ArrayRef, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field, Fields, Schema, SchemaRef};
 
 use super::columns::{
-    AnyValues, Bools, Built, Larges, Nulls, Smalls, Starts, Strings, TIME, TextLists, Times, WordLists,
+    AnyValues, BATCH_ROWS, Bools, Built, Larges, Nulls, Smalls, Starts, Strings, TIME, TextLists, Times, WordLists,
 };
 use crate::framing::Frames;
 use crate::parallel;
 use crate::protocol::key::Shape;
 use crate::protocol::walk::{Span, bits, codes};
 use crate::protocol::{Datum, Key, Value, Visitor, words};
-
-pub const BATCH_ROWS: usize = 16384;
 
 /// Batches with their schema, which an empty table has too.
 #[derive(Clone)]

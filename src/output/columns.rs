@@ -12,6 +12,24 @@ use crate::protocol::Value;
 
 pub type Built<T = ArrayRef> = Result<T, ArrowError>;
 
+pub const BATCH_ROWS: usize = 16384;
+
+/// Makes room for `more` items of the given row.
+#[inline(always)]
+fn make_room<T>(items: &mut Vec<T>, row: usize, more: usize) {
+    if items.capacity() - items.len() < more {
+        grow(items, row, more);
+    }
+}
+
+/// Once the first rows show how full a column is, it grows in one step to what a batch will need.
+#[cold]
+fn grow<T>(items: &mut Vec<T>, row: usize, more: usize) {
+    const MAX_GUESS: usize = 1 << 20;
+    let guess = if row < BATCH_ROWS / 16 { 0 } else { items.len().saturating_mul(BATCH_ROWS + BATCH_ROWS / 16) / row };
+    items.reserve(more.max(guess.min(MAX_GUESS).saturating_sub(items.len())));
+}
+
 /// A bit for each row.
 #[derive(Default)]
 pub struct Flags {
@@ -66,6 +84,7 @@ impl<T: ArrowPrimitiveType> Numbers<T> {
         if self.values.len() != row {
             self.values.resize(row, T::Native::default());
         }
+        make_room(&mut self.values, row, 1);
         self.values.push(value);
         self.valid.set(row);
     }
@@ -119,6 +138,7 @@ impl Starts {
         if self.starts.len() != row {
             self.starts.resize(row, items_so_far as i32);
         }
+        make_room(&mut self.starts, row, 1);
         self.starts.push(items_so_far as i32);
         self.valid.set(row);
     }
@@ -150,6 +170,7 @@ impl Strings {
     #[inline(always)]
     pub fn set(&mut self, row: usize, bytes: &[u8]) {
         self.rows.begin(row, self.bytes.len());
+        make_room(&mut self.bytes, row, bytes.len());
         self.bytes.extend_from_slice(bytes);
     }
 
@@ -174,6 +195,7 @@ impl WordLists {
     #[inline]
     pub fn set(&mut self, row: usize, words: impl Iterator<Item = u16>) {
         self.rows.begin(row, self.words.len());
+        make_room(&mut self.words, row, words.size_hint().0);
         self.words.extend(words);
     }
 

@@ -127,7 +127,7 @@ pub fn widen(single: f32) -> f64 {
         return tidy.filter(|tidy: &f64| *tidy as f32 == single).unwrap_or(exact);
     }
     let six_digits = POWERS.iter().position(|power| size * power >= 1e5).unwrap_or(0);
-    let rounded = POWERS[six_digits..].iter().take(4).map(|power| (size * power + 0.5) as u64 as f64 / power);
+    let rounded = POWERS[six_digits..].iter().take(4).map(|power| (size * power + 0.5) as i64 as f64 / power);
     rounded.map(|tidy| tidy.copysign(exact)).find(|tidy| *tidy as f32 == single).unwrap_or(exact)
 }
 

@@ -1,6 +1,6 @@
 //! The wire formats of functions 103 and 104.
 
-use crate::protocol::modbus::functions::{ranged, sized, word};
+use crate::protocol::modbus::functions::{layout, ranged, sized, word};
 use crate::protocol::modbus::layout::{Layout, Part};
 use crate::protocol::{Key, Labels};
 
@@ -39,15 +39,16 @@ pub const OBJECT_LIST: &[Part] = &[Part::Sized {
 macro_rules! service {
     ($name:literal, $service:literal, $data:expr) => {
         Layout {
-            name: $name,
-            parts: &[
-                word(Key::ObjectId),
-                word(Key::PropertyId),
-                Part::Fixed { key: Key::Service, value: $service, labels: SERVICES },
-                sized($data),
-            ],
             when: Some((5, $service)),
-            note: None,
+            ..layout(
+                $name,
+                &[
+                    word(Key::ObjectId),
+                    word(Key::PropertyId),
+                    Part::Fixed { key: Key::Service, value: $service, labels: SERVICES },
+                    sized($data),
+                ],
+            )
         }
     };
 }

@@ -1,7 +1,7 @@
 //! The table of functions. Decoding, building, length rules, the docs and the dissector all come from it.
 
 use super::Direction;
-use super::layout::{Layout, Part};
+use super::layout::{Layout, Part, Rule};
 use crate::protocol::extended::layouts as extended;
 use crate::protocol::{Key, Labels, Note, label};
 
@@ -26,7 +26,7 @@ impl Function {
 }
 
 pub const fn layout(name: &'static str, parts: &'static [Part]) -> Layout {
-    Layout { name, parts, when: None, note: None }
+    Layout { name, parts, when: None, note: None, rule: Rule::of(parts) }
 }
 
 pub const fn ranged(key: Key, size: usize, min: u16, max: u16) -> Part {
@@ -66,7 +66,7 @@ const fn wide(parts: &'static [Part]) -> Part {
 }
 
 const fn mei(name: &'static str, mei_type: u8, parts: &'static [Part]) -> Layout {
-    Layout { name, parts, when: Some((1, mei_type)), note: None }
+    Layout { when: Some((1, mei_type)), ..layout(name, parts) }
 }
 
 const ADDRESS: Part = word(Key::Address);

@@ -77,6 +77,47 @@ pub struct Layout {
     pub when: Option<(usize, u8)>,
     /// Set where the layout is off the standard, and so is read but never built.
     pub note: Option<Note>,
+    pub rule: Rule,
+}
+
+impl Part {
+    const fn fixed_size(&self) -> Option<usize> {
+        match *self {
+            Self::Number { size, .. } | Self::Count { size, .. } => Some(size),
+            Self::Fixed { .. } | Self::Flag { .. } => Some(1),
+            Self::Single { .. } | Self::TypeCode => Some(2),
+            Self::ModbusId => Some(6),
+            _ => None,
+        }
+    }
+}
+
+/// What the parts say of the length, worked out at compile time: framing asks several times for each frame.
+#[derive(Debug, Clone, Copy)]
+pub enum Rule {
+    Fixed(usize),
+    /// The last part is a count of the bytes after it, which begin at `end`.
+    Counted {
+        at: usize,
+        end: usize,
+    },
+    Walk,
+}
+
+impl Rule {
+    pub const fn of(mut parts: &[Part]) -> Self {
+        let mut at = 1;
+        while let [first, rest @ ..] = parts
+            && let Some(size) = first.fixed_size()
+        {
+            (at, parts) = (at + size, rest);
+        }
+        match *parts {
+            [] => Self::Fixed(at),
+            [Part::Sized { size, step: 1, uncounted: 0, .. }] => Self::Counted { at, end: at + size },
+            _ => Self::Walk,
+        }
+    }
 }
 
 /// What the first bytes of a PDU say of its length.
@@ -101,7 +142,13 @@ impl Layout {
                 Some(_) => {}
             }
         }
-        end_of(self.parts, pdu, 1)
+        match self.rule {
+            Rule::Fixed(length) => Length::Exactly(length),
+            Rule::Counted { at, end } => {
+                pdu.get(at..end).map_or(Length::NeedsMore, |count| Length::Exactly(end + big_endian(count) as usize))
+            }
+            Rule::Walk => end_of(self.parts, pdu, 1),
+        }
     }
 }
 
@@ -109,10 +156,6 @@ fn end_of(parts: &[Part], pdu: &[u8], mut at: usize) -> Length {
     let mut items = 0;
     for part in parts {
         at += match *part {
-            Part::Number { size, .. } => size,
-            Part::Fixed { .. } | Part::Flag { .. } => 1,
-            Part::Single { .. } | Part::TypeCode => 2,
-            Part::ModbusId => 6,
             Part::Count { size, .. } => {
                 items = pdu.get(at..at + size).map_or(usize::MAX, |bytes| big_endian(bytes) as usize);
                 size
@@ -132,6 +175,7 @@ fn end_of(parts: &[Part], pdu: &[u8], mut at: usize) -> Length {
                 }
                 0
             }
+            _ if let Some(size) = part.fixed_size() => size,
             _ => return Length::Open,
         };
     }
