@@ -21,16 +21,23 @@ BUSTAP = str(Path(sys.executable).with_name("bustap"))
 MILLION = 1_000_000
 # The slow peers read the first so many frames of the same traffic.
 FOR_TSHARK, FOR_PYTHON = 100_000, 10_000
+TRAFFIC = {"Modbus/TCP": (captures.modbus_tcp, 1), "IEC 104": (captures.iec, 1), "RTU": (captures.rtu, 147)}
 PEAK = "import re; print(re.findall(r'VmHWM:\\s+(\\d+)', open('/proc/self/status').read())[0], file=sys.stderr)"
 
 
-def seconds(work: Callable[[], object], runs: int = 3) -> float:
-    def once() -> float:
+def race(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell of the machine falls on all of them."""
+
+    def once(work: Callable[[], object]) -> float:
         start = time.perf_counter()
         work()
         return time.perf_counter() - start
 
-    return min(once() for _ in range(runs))
+    return [min(times) for times in zip(*([once(work) for work in works] for _ in range(rounds)), strict=True)]
+
+
+def seconds(work: Callable[[], object], rounds: int = 3) -> float:
+    return race(work, rounds=rounds)[0]
 
 
 def command(*arguments: object) -> None:
@@ -39,14 +46,8 @@ def command(*arguments: object) -> None:
 
 def peak_mb(code: str) -> float:
     script = f"import sys, bustap, bustap._cli\n{code}\n{PEAK}"
-    return (
-        int(
-            subprocess.run(
-                [sys.executable, "-c", script], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True
-            ).stderr
-        )
-        / 1000
-    )
+    done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, check=True)
+    return int(done.stderr) / 1000
 
 
 def table(title: str, head: list[str], rows: list[list[str]]) -> None:
@@ -63,30 +64,30 @@ def loop(path: Path) -> None:
         _ = frame.time_ns, frame.unit, frame.function
 
 
+def capture(folder: Path, protocol: str, count: int) -> Path:
+    packets, link = TRAFFIC[protocol]
+    return captures.write(folder / f"{packets.__name__}-{count}.pcap", packets(), count, link)
+
+
 def reading(folder: Path) -> None:
     columns = []
-    for name, packets, link in (
-        ("Modbus/TCP", captures.modbus_tcp, 1),
-        ("IEC 104", captures.iec, 1),
-        ("RTU", captures.rtu, 147),
-    ):
-        whole, part, little = (
-            captures.write(folder / f"{packets.__name__}-{n}.pcap", packets(), n, link)
-            for n in (MILLION, FOR_TSHARK, FOR_PYTHON)
+    for name in TRAFFIC:
+        whole, part, little = (capture(folder, name, count) for count in (MILLION, FOR_TSHARK, FOR_PYTHON))
+        start_up, fields, in_scapy, in_dpkt, *ours = race(
+            partial(peers.tshark, little, "-c", "1"),
+            partial(peers.tshark_fields, part, name),
+            partial(peers.scapy_loop, little, name) if name != "RTU" else list,
+            partial(peers.dpkt_and_pymodbus_loop, little, name) if name != "IEC 104" else list,
+            partial(to_arrow, whole),
+            partial(command, "read", whole, "--format", "jsonl"),
+            partial(loop, whole),
+            partial(command, "report", whole),
         )
-        start_up = seconds(partial(peers.tshark, little, "-c", "1"), 2)
-        tshark = FOR_TSHARK / (seconds(partial(peers.tshark_fields, part, name), 1) - start_up)
-        scapy = FOR_PYTHON / seconds(partial(peers.scapy_loop, little, name), 2) if name != "RTU" else 0
-        dpkt = FOR_PYTHON / seconds(partial(peers.dpkt_and_pymodbus_loop, little, name), 2) if name != "IEC 104" else 0
-        arrow, jsonl, looped = (
-            MILLION / seconds(work)
-            for work in (
-                partial(to_arrow, whole),
-                partial(command, "read", whole, "--format", "jsonl"),
-                partial(loop, whole),
-            )
-        )
-        report = seconds(partial(command, "report", whole)) * arrow / MILLION
+        tshark = FOR_TSHARK / (fields - start_up)
+        scapy = FOR_PYTHON / in_scapy if name != "RTU" else 0
+        dpkt = FOR_PYTHON / in_dpkt if name != "IEC 104" else 0
+        arrow, jsonl, looped = (MILLION / took for took in ours[:3])
+        report = ours[3] / ours[0]
         column = [f"{rate:,.0f}" if rate else "" for rate in (tshark, scapy, dpkt)]
         column += [f"{rate:,.0f} ({rate / tshark:.0f} × tshark)" for rate in (arrow, jsonl)]
         columns.append(
@@ -107,21 +108,24 @@ def reading(folder: Path) -> None:
     ]
     table(
         "Frames a second",
-        ["", "Modbus/TCP", "IEC 104", "RTU"],
+        ["", *TRAFFIC],
         [list(row) for row in zip(names, *columns, strict=True)],
     )
 
 
 def small_things(folder: Path) -> None:
-    million, part = folder / f"modbus_tcp-{MILLION}.pcap", folder / f"modbus_tcp-{FOR_TSHARK}.pcap"
+    million = capture(folder, "Modbus/TCP", MILLION)
     frame, framer, points = (
         list(islice(captures.rtu(), 2))[1],
         peers.pymodbus_framers(True)[1],
         bustap.load_map(captures.register_map()),
     )
-    ours = seconds(lambda: [bustap.decode(frame).values for _ in range(50_000)]) * 20
-    theirs = seconds(lambda: [framer.handleFrame(frame, 0, 0)[1].registers for _ in range(10_000)]) * 100
-    values = seconds(lambda: pyarrow.table(bustap.read(million).values(points))) / seconds(partial(to_arrow, million))
+    ours, theirs, values, frames = race(
+        lambda: [bustap.decode(frame).values for _ in range(20_000)],
+        lambda: [framer.handleFrame(frame, 0, 0)[1].registers for _ in range(20_000)],
+        lambda: pyarrow.table(bustap.read(million).values(points)),
+        partial(to_arrow, million),
+    )
     bus, noise = b"".join(islice(captures.rtu(), 2 * MILLION)), random.Random(3).randbytes(16 * MILLION)
     framing = [
         [
@@ -131,22 +135,30 @@ def small_things(folder: Path) -> None:
         for data in (bus, noise)
     ]
     rows = [
-        ["`bustap.decode` of a reply, with its values", f"{ours:.2f} µs ({theirs / ours:.0f} × pymodbus)"],
+        [
+            "`bustap.decode` of a reply, with its values",
+            f"{ours / 20_000 * 1e6:.2f} µs ({theirs / ours:.0f} × pymodbus)",
+        ],
         ["`bustap decode`, start to exit", f"{seconds(partial(command, 'decode', frame.hex()), 10) * 1000:.0f} ms"],
-        ["value table: 2.5 million values of a 100-point map", f"{values:.1f} × the frame table's time"],
+        ["value table: 2.5 million values of a 100-point map", f"{values / frames:.1f} × the frame table's time"],
         ["RTU framing of bus traffic, 8 and 33 MB", "{:.0f} and {:.0f} MB/s".format(*framing[0])],
         ["RTU framing of random bytes, 4 and 16 MB", "{:.0f} and {:.0f} MB/s".format(*framing[1])],
     ]
-    serial = captures.saved_by_bustap(folder / f"rtu-{FOR_TSHARK}.pcap", folder / "serial.pcapng")
-    for name, path in (("Modbus/TCP", part), ("RTU", serial)):
-        plain, with_it = (
-            seconds(partial(peers.tshark, path, "-c", "30000", *more), 2)
-            for more in ([], ["-X", f"lua_script:{ROOT}/dissector/bustap.lua"])
-        )
-        rows.append(
-            [f"tshark's packet list with the dissector, {name}", f"{with_it / plain:.1f} × plain tshark's time"]
-        )
     table("Other work", ["", ""], rows)
+
+
+def dissector(folder: Path) -> None:
+    paths = {name: capture(folder, name, FOR_TSHARK) for name in TRAFFIC}
+    paths["RTU"] = captures.saved_by_bustap(paths["RTU"], folder / "serial.pcapng")
+
+    def cost(path: Path, *options: str) -> str:
+        plain = partial(peers.tshark, path, *options)
+        without, with_it = race(plain, partial(plain, "-X", f"lua_script:{ROOT}/dissector/bustap.lua"), rounds=3)
+        return f"{with_it / without:.1f} ×"
+
+    views = {"the packet list": [], "every packet's whole tree (`-V`)": ["-V", "-c", "30000"]}
+    rows = [[view, *(cost(path, *options) for path in paths.values())] for view, options in views.items()]
+    table("The dissector", ["time, beside plain tshark's", *paths], rows)
 
 
 def scale(folder: Path) -> None:
@@ -179,11 +191,9 @@ def talking(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reading, small_things, scale, talking)}
+    parts = {part.__name__: part for part in (reading, small_things, scale, dissector, talking)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help=f"some of {', '.join(parts)}; the later ones use the first one's files"
-    )
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}")
     (work := ROOT / "target/bench").mkdir(parents=True, exist_ok=True)
     for name in parser.parse_args().parts or parts:
         parts[name](work)
