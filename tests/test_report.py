@@ -137,7 +137,7 @@ def test_a_finding_says_what_how_often_where_and_what_to_check():
 
 def test_a_damaged_address_blames_no_device():
     report = bustap.Capture([*POLL, b"\x09" + ASK[1:], *POLL]).report()
-    assert ["a unit that cannot be told" in finding.message for finding in report.findings] == [True]
+    assert ["an unknown unit" in finding.message for finding in report.findings] == [True]
     assert [row.unit for row in report.to_dict()["modbus"].functions] == [1]
 
 
@@ -160,6 +160,28 @@ def test_statistics():
     assert [(write.address, write.value, write.outcome) for write in data["modbus"].writes] == [
         (9, [5], "Illegal Data Value")
     ]
+
+
+@pytest.mark.parametrize(
+    ("write", "answer", "outcome"),
+    [
+        ("01 06 0009 0005", "01 06 0009 0005", "accepted"),
+        ("01 06 0009 0005", "01 06 0009 0003", "answered differently"),
+        ("01 10 0009 0002 04 0005 0006", "01 10 0009 0002", "accepted"),
+        ("01 10 0009 0002 04 0005 0006", "01 10 0009 0001", "answered differently"),
+    ],
+)
+def test_a_write_is_accepted_only_as_it_was_sent(write, answer, outcome):
+    writes = bustap.read(bus(rtu(write), rtu(answer))).report().to_dict()["modbus"].writes
+    assert [entry.outcome for entry in writes] == [outcome]
+
+
+def test_only_the_restart_that_ends_listen_only_mode_needs_no_answer():
+    listen, restart = rtu("01 08 0004 0000"), rtu("01 08 0001 0000")
+    report = bustap.read(bus(listen, restart)).report()
+    assert not report.findings
+    assert [entry.outcome for entry in report.to_dict()["modbus"].writes] == ["no answer due"] * 2
+    assert [finding.code for finding in bustap.read(bus(restart)).report().findings] == ["no_response"]
 
 
 def test_commands_are_followed_from_select_to_termination():

@@ -24,7 +24,7 @@ def viewer(folder: Path) -> None:
 
 
 def report() -> None:
-    with browser_page(viewport={"width": 1000, "height": 800}) as page:
+    with browser_page(viewport={"width": 1100, "height": 800}) as page:
         page.set_content(bustap.read(bustap.samples.path("faulty-bus.pcapng")).report().to_html())
         page.screenshot(path=IMAGES / "report.png")
 

@@ -47,9 +47,17 @@ pub struct Device {
     pub bad_checksums: Cases,
     /// Of the answers that were in time.
     pub slowest: Option<i64>,
+    only_listens: bool,
 }
 
 impl Device {
+    /// Follows listen-only mode. The restart that ends it is not answered.
+    #[inline]
+    pub fn leaves_listening(&mut self, request: &[u8]) -> bool {
+        self.only_listens |= matches!(request, [8, 0, 4, ..]);
+        matches!(request, [8, 0, 1, ..]) && std::mem::take(&mut self.only_listens)
+    }
+
     #[inline]
     pub fn tally(&mut self, function: u8) -> &mut Tally {
         let index = self.functions.iter().position(|(own, _)| *own == function).unwrap_or_else(|| {
@@ -151,7 +159,7 @@ impl Devices {
             let Cases { count, frames } = &device.bad_checksums;
             let is_real = !is_any_heard || device.is_heard() || *count > 2;
             if *count > 0 {
-                let subject = if is_real { device.title() } else { "a unit that cannot be told".to_owned() };
+                let subject = if is_real { device.title() } else { "an unknown unit".to_owned() };
                 findings.raise_many(Code::BadChecksum, &subject, *count, frames, String::new);
             }
             is_real

@@ -70,7 +70,7 @@ codes! {
     InvalidQuality "invalid_quality" Warning "{Subject} sent values marked invalid, {times} ({detail})."
         "Check the device or the input behind those points."
     ClockOffset "clock_offset" Warning "The time tags of {subject} are {detail} the capture's clock."
-        "Check the station's clock synchronization, and the clock of the computer that captured."
+        "Check the station's clock synchronization, and the clock of the computer that captured. Old events from its buffer look the same."
     T2Exceeded "t2_exceeded" Info "{Subject} acknowledged later than t2, {times} (first after {detail})."
         "Keep its t2 well below the other end's t1 (pass --t2 if it is another)."
     WExceeded "w_exceeded" Info "{Subject} let more than w = {detail} frames wait for its acknowledgement, {times}."

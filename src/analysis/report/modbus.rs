@@ -11,7 +11,7 @@ use crate::framing::{Closing, Frame, Framing, Kind, MILLISECOND, Route, SECOND};
 use crate::protocol::extended::is_answered_broadcast;
 use crate::protocol::extended::layouts::NO_SUCH_PROPERTY;
 use crate::protocol::modbus::{EXCEPTION_BIT, exception_name, function_name, is_write, needs_no_answer};
-use crate::protocol::{Note, Notes, Record, big_endian};
+use crate::protocol::{Note, Notes, Record, big_endian, word_at};
 use crate::text::{duration, place};
 
 const MAX_LINES: usize = 100_000;
@@ -33,6 +33,8 @@ struct Open {
     device: usize,
     function: u8,
     write: Option<usize>,
+    /// The value or the count that a write's answer must repeat.
+    repeated: Option<u16>,
     /// It reads properties with service 2.
     is_paging: bool,
     /// The master has moved on.
@@ -171,10 +173,12 @@ impl Analysis {
                 || !line.is_pipelined
                     && wait.is_some_and(|wait| wait > usual.unwrap_or(0).saturating_mul(2).max(200 * MILLISECOND));
         }
-        // Silence is the usual answer to the search for devices without an address.
-        if (is_on_a_bus || body[0] != 0) && needs_no_answer(body[0], &body[1..])
-            || is_answered_broadcast(body[0], function)
+        if self.devices.all[device].leaves_listening(&body[1..]) || body[0] != 0 && needs_no_answer(body[0], &body[1..])
         {
+            return self.writes.set_outcome(write, "no answer due");
+        }
+        // Silence is the usual answer to the search for devices without an address.
+        if is_on_a_bus && needs_no_answer(body[0], &body[1..]) || is_answered_broadcast(body[0], function) {
             return self.writes.set_outcome(write, "broadcast");
         }
         line.open.push_back(Open {
@@ -183,6 +187,7 @@ impl Analysis {
             device,
             function,
             write,
+            repeated: word_at(body, 4).filter(|_| matches!(function, 5 | 6 | 15 | 16)),
             is_paging: function == 104 && body.get(6) == Some(&2),
             is_given_up: false,
             is_garbled: false,
@@ -208,7 +213,8 @@ impl Analysis {
         findings: &mut Findings,
     ) {
         let (meta, device) = (frame.meta, &mut self.devices.all[device]);
-        let (write, is_paging) = asked.map_or((None, false), |asked| (asked.write, asked.is_paging));
+        let (write, repeated, is_paging) =
+            asked.map_or((None, None, false), |asked| (asked.write, asked.repeated, asked.is_paging));
         if meta.notes.has(Note::Duplicate) {
             return device.doubled.add(frame.number());
         }
@@ -218,7 +224,8 @@ impl Analysis {
         }
         let Some(&code) = body.get(2).filter(|_| meta.kind == Kind::Exception) else {
             device.tally(function).responses += 1;
-            return self.writes.set_outcome(write, "accepted");
+            let differs = repeated.is_some() && repeated != word_at(body, 4);
+            return self.writes.set_outcome(write, if differs { "answered differently" } else { "accepted" });
         };
         // That is how service 2 says that there are no more properties.
         if code == NO_SUCH_PROPERTY && is_paging {
