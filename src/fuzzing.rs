@@ -100,7 +100,8 @@ pub fn framer(data: &[u8]) {
 /// Any file: pcap, pcapng and the TCP streams in them, or a log, as its seeds have it.
 pub fn file(data: &[u8]) {
     if let Ok(capture) = crate::read_bytes(data.to_vec(), Options::default()) {
-        use_rows(capture.frames());
+        // A dump's `*` may stand for a million rows, and printing them all would look like a hang.
+        use_rows(&capture.frames().pick(0..capture.frames().len().min(2000)));
     }
 }
 
