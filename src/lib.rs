@@ -24,7 +24,6 @@ mod front;
 pub mod fuzzing;
 mod map;
 mod output;
-mod pages;
 mod parallel;
 mod protocol;
 #[cfg(feature = "python")]

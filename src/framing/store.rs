@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Frame, Line, Meta, Route};
-use crate::pages;
 
 /// A connection's end, as its first FIN or RST shows it.
 #[derive(Debug, Clone)]
@@ -95,9 +94,6 @@ impl Frames {
     /// Adds a row that keeps its number.
     #[inline]
     pub(crate) fn keep(&mut self, meta: Meta, raw: &[u8]) {
-        pages::reserve(&mut self.bytes, raw.len());
-        pages::reserve(&mut self.ends, 1);
-        pages::reserve(&mut self.metas, 1);
         self.bytes.extend_from_slice(raw);
         self.ends.push(self.bytes.len());
         self.metas.push(meta);
