@@ -49,7 +49,7 @@ impl Capture {
 
 /// Reads a pcap, a pcapng, a text log or a raw dump, whichever its content shows it to be.
 pub fn read(path: impl AsRef<Path>, options: Options) -> Result<Capture> {
-    Capture::of(Reader::open(path.as_ref(), options)?)
+    Capture::of(ReadAhead::new(Reader::open(path.as_ref(), options)?))
 }
 
 /// As [`read`], from memory.
@@ -111,7 +111,7 @@ struct Step {
     progress: Option<f64>,
 }
 
-/// Reads on another core while the caller works on the batch before. Each batch replaces the last.
+/// Reads on another core while the caller works on the batch before, or finds memory for it: that is a third of the work.
 pub(crate) struct ReadAhead {
     steps: Receiver<Result<Step>>,
     warnings: Vec<String>,
@@ -150,7 +150,8 @@ impl Source for ReadAhead {
                 return Err(crate::Error::Capture("reading stopped on an internal error".to_owned()));
             }
         };
-        (*out, self.progress) = (step.frames, step.progress);
+        out.append(step.frames);
+        self.progress = step.progress;
         self.warnings.extend(step.warnings);
         Ok(step.has_more)
     }

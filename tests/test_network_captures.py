@@ -169,6 +169,20 @@ def test_an_unusable_file_gives_one_clear_line(tmp_path, content, cause):
     assert "mailed.pcap" in line and cause in line
 
 
+def test_a_file_read_ahead_in_many_batches_keeps_every_row_and_closing(tmp_path):
+    packets = []
+    for port in range(40000, 40020):
+        tcp = Connection(2404, port)
+        packets += [tcp.send(1, iec104.IFrame(1, 3, 1, [{"ioa": n, "value": True}], n).to_bytes()) for n in range(700)]
+        packets.append(tcp.send(0, flags=Connection.RESET))
+    (tmp_path / "long.pcap").write_bytes(data := pcap(packets))
+    ahead, whole = bustap.read(tmp_path / "long.pcap"), bustap.read(data)
+    assert len(data) > 1_000_000 and len(ahead) == 14_000
+    assert [frame.to_dict() for frame in ahead] == [frame.to_dict() for frame in whole]
+    closed = [[found for found in one.report().findings if found.code == "link_closed"] for one in (ahead, whole)]
+    assert closed[0] == closed[1] and sum(found.count for found in closed[0]) == 20
+
+
 def test_sources_tables_and_pickles_agree(tmp_path):
     data = pcap(polls())
     (tmp_path / "a.pcap").write_bytes(data)

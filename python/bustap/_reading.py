@@ -51,9 +51,9 @@ def name_of(source: Source) -> str:
     return name if isinstance(name, str) else "input"
 
 
-def open_stream(source: Source, options: _core.Options, *, in_batches: bool) -> _core.Stream:
+def open_stream(source: Source, options: _core.Options) -> _core.Stream:
     if isinstance(source, str | os.PathLike):
-        return _core.Stream.from_path(os.path.expanduser(source), options, in_batches)
+        return _core.Stream.from_path(os.path.expanduser(source), options)
     if isinstance(source, bytes | bytearray | memoryview):
         return _core.Stream.from_reader(io.BytesIO(source).read, "input", len(source), options)
     if not hasattr(source, "read"):
@@ -106,7 +106,7 @@ def read(
     from bustap._capture import Capture
 
     options = framing_options(baud, parity, stop_bits, framing, strict, field_sizes)
-    stream = open_stream(source, options, in_batches=False)
+    stream = open_stream(source, options)
     progress = Progress(name_of(source))
     try:
         while stream.advance():
@@ -133,5 +133,5 @@ def iter_frames(
     """As `read`, but a frame at a time and in constant memory. Only frames that match `filter` are given."""
     wanted = _core.Filter(filter) if filter else None
     options = framing_options(baud, parity, stop_bits, framing, strict, field_sizes)
-    found = batches(open_stream(source, options, in_batches=True))
+    found = batches(open_stream(source, options))
     return chain.from_iterable(map(wanted.apply, found) if wanted else found)

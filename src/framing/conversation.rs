@@ -129,7 +129,7 @@ impl Conversation {
 
     /// Tells an intact frame's direction and whether it is the adapter's echo. `comes_again` says that the next
     /// frame is the same bytes once more.
-    #[inline]
+    #[inline(always)]
     pub fn classify(&self, body: &[u8], time: Option<i64>, comes_again: bool) -> (Direction, bool) {
         let (unit, pdu) = (body[0], &body[1..]);
         let shape = direction_by_shape(pdu);
@@ -149,6 +149,7 @@ impl Conversation {
         (direction, false)
     }
 
+    #[inline(never)]
     fn classify_repeat(&self, pdu: &[u8], time: Option<i64>, comes_again: bool) -> (Direction, bool) {
         let mirrors = matches!(pdu[0], 5 | 6 | 8 | 21 | 22 | 43 | 101 | 102) || matches!(pdu, [104, _, _, _, _, 4, ..]);
         let fits = fitting_layout(pdu, Direction::Response).is_some();
@@ -170,6 +171,7 @@ impl Conversation {
         (if answers { Direction::Response } else { Direction::Request }, is_echo)
     }
 
+    #[inline(never)]
     fn classify_awaited(&self, request: &Request, body: &[u8], time: Option<i64>) -> Direction {
         let pdu = &body[1..];
         let is_known = modbus::function(pdu[0]).is_some();
@@ -193,6 +195,7 @@ impl Conversation {
     }
 
     /// An extended PDU is no response only because its length fits: it takes a request, or unit 0.
+    #[inline(never)]
     fn is_extended_answer(&self, unit: u8, pdu: &[u8]) -> bool {
         let was_asked = self.overdue.iter().any(|request| request.unit == unit && request.function == pdu[0]);
         let only_a_response = fitting_layout(pdu, Direction::Request).is_none();
@@ -203,7 +206,7 @@ impl Conversation {
     }
 
     /// Pairs a frame whose direction is settled, and adds it to `out`. `body` is its unit and PDU.
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, mut meta: Meta, direction: Direction, body: &[u8], raw: &[u8], out: &mut Frames) {
         let (unit, code) = (body.first().copied().unwrap_or(0), body.get(1).copied().unwrap_or(0));
         let damaged = meta.notes.has(Note::BadChecksum);
@@ -222,6 +225,7 @@ impl Conversation {
         out.push(meta, raw);
     }
 
+    #[inline(always)]
     fn ask(&mut self, meta: &mut Meta, body: &[u8], number: u64, damaged: bool) {
         let is_retry = self.latest.open && self.repeats_latest(body);
         if self.latest.open && !self.latest.damaged && !self.latest.in_doubt {
@@ -247,6 +251,7 @@ impl Conversation {
         self.requests[usize::from(crc) % REMEMBERED_REQUESTS] = crc;
     }
 
+    #[inline(always)]
     fn answer(&mut self, meta: &mut Meta, unit: u8, pdu: &[u8], number: u64, damaged: bool) {
         let Latest { request, open, in_doubt, .. } = self.latest;
         let same_function = pdu.first().is_some_and(|code| request.has_function(*code));
@@ -278,6 +283,7 @@ impl Conversation {
         }
     }
 
+    #[inline(always)]
     fn close(&mut self, meta: &mut Meta, damaged: bool) {
         let request = self.latest.request;
         request.answer(meta);

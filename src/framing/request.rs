@@ -81,8 +81,17 @@ pub fn is_extended(code: u8) -> bool {
 }
 
 /// The direction that a PDU's own shape gives away.
-#[inline]
+#[inline(always)]
 pub fn direction_by_shape(pdu: &[u8]) -> Option<Direction> {
+    // Reads are most of all traffic. Only at five bytes can a request and a response be mistaken.
+    match *pdu {
+        [1..=4, high, low, _, _] if high != 3 && [high, low] != [0, 2] => Some(Direction::Request),
+        [1..=4, count, ref data @ ..] if data.len() == usize::from(count) && count != 3 => Some(Direction::Response),
+        _ => direction_by_layouts(pdu),
+    }
+}
+
+pub fn direction_by_layouts(pdu: &[u8]) -> Option<Direction> {
     if pdu.first()? & EXCEPTION_BIT != 0 {
         return Some(Direction::Response);
     }

@@ -84,7 +84,7 @@ impl Frames {
     }
 
     /// Adds a row and numbers it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, mut meta: Meta, raw: &[u8]) {
         self.numbered += 1;
         meta.number = self.numbered;
@@ -92,11 +92,25 @@ impl Frames {
     }
 
     /// Adds a row that keeps its number.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn keep(&mut self, meta: Meta, raw: &[u8]) {
         self.bytes.extend_from_slice(raw);
         self.ends.push(self.bytes.len());
         self.metas.push(meta);
+    }
+
+    /// Adds the batch that was taken after these rows.
+    pub(crate) fn append(&mut self, mut next: Self) {
+        if self.is_empty() && self.closings.is_empty() {
+            *self = next;
+            return;
+        }
+        let before = self.bytes.len();
+        self.ends.extend(next.ends.iter().map(|end| before + end));
+        self.bytes.append(&mut next.bytes);
+        self.metas.append(&mut next.metas);
+        self.closings.append(&mut next.closings);
+        (self.numbered, self.line) = (next.numbered, next.line);
     }
 
     pub(crate) fn close(&mut self, route: &Arc<Route>, time: Option<i64>, reset: bool) {

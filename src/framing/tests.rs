@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::pasted::alone;
+use super::request::{direction_by_layouts, direction_by_shape};
 use super::stream::SharedLine;
 use super::{Flush, Frame, Frames, Framing, Options, Stamp};
 use crate::protocol::iec104::{FieldSizes, types::TYPES};
@@ -93,6 +94,12 @@ proptest! {
         let pdu = [&[FUNCTIONS[function].code], &body[..]].concat();
         let direction = if is_request { Direction::Request } else { Direction::Response };
         builds_back_unless_noted(&super::frame::wrap(Framing::ALL[framing], 7, 1, &pdu), Framing::ALL[framing], direction)?;
+    }
+
+    #[test]
+    fn the_shortcut_for_reads_agrees_with_the_layouts(function in 0..7u8, body in telling_bytes(9)) {
+        let pdu = [&[function], &body[..]].concat();
+        prop_assert_eq!(direction_by_shape(&pdu), direction_by_layouts(&pdu));
     }
 
     #[test]

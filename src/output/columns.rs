@@ -22,6 +22,28 @@ fn make_room<T>(items: &mut Vec<T>, row: usize, more: usize) {
     }
 }
 
+/// Adds a row's item, after a `filler` for each row that was passed over.
+#[inline(always)]
+fn put<T: Copy>(items: &mut Vec<T>, row: usize, filler: T, item: T) {
+    if items.len() == row {
+        make_room(items, row, 1);
+        items.push(item);
+    } else if items.len() + 1 == row {
+        // What only responses have is in every other row.
+        make_room(items, row, 2);
+        items.extend_from_slice(&[filler, item]);
+    } else {
+        put_after_gap(items, row, filler, item);
+    }
+}
+
+#[inline(never)]
+fn put_after_gap<T: Copy>(items: &mut Vec<T>, row: usize, filler: T, item: T) {
+    items.resize(row, filler);
+    make_room(items, row, 1);
+    items.push(item);
+}
+
 /// Once the first rows show how full a column is, it grows in one step to what a batch will need.
 #[cold]
 fn grow<T>(items: &mut Vec<T>, row: usize, more: usize) {
@@ -81,11 +103,7 @@ impl<T: ArrowPrimitiveType> Default for Numbers<T> {
 impl<T: ArrowPrimitiveType> Numbers<T> {
     #[inline(always)]
     pub fn set(&mut self, row: usize, value: T::Native) {
-        if self.values.len() != row {
-            self.values.resize(row, T::Native::default());
-        }
-        make_room(&mut self.values, row, 1);
-        self.values.push(value);
+        put(&mut self.values, row, T::Native::default(), value);
         self.valid.set(row);
     }
 
@@ -135,11 +153,7 @@ pub struct Starts {
 impl Starts {
     #[inline(always)]
     pub fn begin(&mut self, row: usize, items_so_far: usize) {
-        if self.starts.len() != row {
-            self.starts.resize(row, items_so_far as i32);
-        }
-        make_room(&mut self.starts, row, 1);
-        self.starts.push(items_so_far as i32);
+        put(&mut self.starts, row, items_so_far as i32, items_so_far as i32);
         self.valid.set(row);
     }
 
@@ -212,7 +226,7 @@ pub struct TextLists {
 }
 
 impl TextLists {
-    #[inline]
+    #[inline(always)]
     pub fn set<'a>(&mut self, row: usize, items: impl Iterator<Item = &'a str>) {
         self.rows.begin(row, self.count);
         for item in items {

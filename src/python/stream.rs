@@ -102,14 +102,10 @@ impl PyStream {
 
 #[pymethods]
 impl PyStream {
-    /// With `in_batches`, the file is read ahead on another core, and `read_all` cannot be used.
     #[staticmethod]
-    fn from_path(py: Python<'_>, path: PathBuf, options: &PyOptions, in_batches: bool) -> PyResult<Self> {
+    fn from_path(py: Python<'_>, path: PathBuf, options: &PyOptions) -> PyResult<Self> {
         let reader = py.detach(|| Reader::open(&path, options.0))?;
-        Ok(Self::of(
-            Stream::new(if in_batches { Box::new(ReadAhead::new(reader)) } else { Box::new(reader) }),
-            Raised::default(),
-        ))
+        Ok(Self::of(Stream::new(Box::new(ReadAhead::new(reader))), Raised::default()))
     }
 
     #[staticmethod]

@@ -37,7 +37,7 @@ def read_batches(arguments: Namespace, *, is_printing: bool = False) -> Iterator
         arguments.strict,
         arguments.field_sizes,
     )
-    stream = open_stream(sys.stdin.buffer if arguments.file == "-" else arguments.file, reading, in_batches=True)
+    stream = open_stream(sys.stdin.buffer if arguments.file == "-" else arguments.file, reading)
     # Rows that scroll by are progress enough.
     progress = None if is_printing and sys.stdout.isatty() else Progress(arguments.file)
     return batches(stream, progress, tell)

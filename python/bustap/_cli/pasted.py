@@ -49,7 +49,7 @@ def _in_a_log(text: str, arguments: Namespace) -> list[bytes]:
 
     reading = _core.Options(None, arguments.framing, False, arguments.field_sizes)
     try:
-        found = batches(open_stream(text.encode(errors="replace"), reading, in_batches=True), tell=lambda _: None)
+        found = batches(open_stream(text.encode(errors="replace"), reading), tell=lambda _: None)
         rows = [row for batch in found for row in batch]
     except CaptureError:
         return []

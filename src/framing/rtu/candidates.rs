@@ -35,6 +35,16 @@ pub fn rule_lengths(bytes: &[u8], direction: Direction) -> impl Iterator<Item = 
     sizes.chain(exception).map(|size| size + OVERHEAD).filter(|length| *length <= MAX_FRAME)
 }
 
+/// The first of `rule_lengths`, which the function's first layout nearly always gives.
+#[inline(always)]
+fn first_rule_length(bytes: &[u8], direction: Direction) -> Option<usize> {
+    let layout = modbus::function(bytes[1]).and_then(|function| function.layouts(direction).first());
+    match layout.map(|layout| layout.length(&bytes[1..])) {
+        Some(Length::Exactly(size)) if size + OVERHEAD <= MAX_FRAME => Some(size + OVERHEAD),
+        _ => rule_lengths(bytes, direction).next(),
+    }
+}
+
 fn is_sane(frame: &[u8], direction: Direction) -> bool {
     match frame[1..frame.len() - 2] {
         [code, exception] if code > EXCEPTION_BIT => (1..=11).contains(&exception) && code != 0xff,
@@ -84,7 +94,7 @@ impl View<'_> {
         let [unit, code, ..] = *self.bytes else { return Err(()) };
         let awaited = self.talk.awaits(unit, code);
         let direction = if awaited.is_some() { Direction::Response } else { Direction::Request };
-        let Some(length) = rule_lengths(self.bytes, direction).next() else { return Ok(None) };
+        let Some(length) = first_rule_length(self.bytes, direction) else { return Ok(None) };
         // A valid frame followed by 00 is valid again, so a zero on either side of the end is a doubt.
         let [.., last, next] = *self.bytes.get(..=length).ok_or(())? else { return Err(()) };
         let frame = &self.bytes[..length];

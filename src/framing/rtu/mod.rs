@@ -62,6 +62,7 @@ impl RtuFramer {
         }
     }
 
+    #[inline(always)]
     pub fn push(&mut self, bytes: &[u8], stamp: Stamp) {
         if self.done > 0 && (self.done >= 4 * WINDOW || self.done == self.buffer.len()) {
             self.buffer.drain(..self.done);
@@ -119,6 +120,7 @@ impl RtuFramer {
         step
     }
 
+    #[inline(never)]
     fn strict_step(&self, flush: Flush) -> Step {
         let bytes = &self.buffer[self.done..];
         let cut = (1..bytes.len().min(MAX_GAP)).find(|at| self.timing.is_cut_before(self.offset + *at as u64));
@@ -131,7 +133,7 @@ impl RtuFramer {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_row(&mut self, length: usize, is_frame: bool) -> Meta {
         let mut meta = Meta { route: self.route.clone(), notes: std::mem::take(&mut self.notes), ..Meta::default() };
         self.timing.stamp(self.offset..self.offset + length as u64, is_frame, self.strict, &mut meta);
@@ -172,6 +174,7 @@ impl RtuFramer {
     }
 
     /// Gives out a gap up to the end of its first damaged frame.
+    #[inline(never)]
     fn give_from_gap(&mut self, length: usize, flush: Flush, talk: &mut Conversation, out: &mut Frames) {
         self.gap_end = self.offset + length as u64;
         let damaged = self.view(flush, talk).damaged_frame(length);
@@ -208,6 +211,7 @@ pub fn record_noise(meta: Meta, raw: &[u8], talk: &mut Conversation, out: &mut F
 }
 
 /// Finds the next intact frame. Also says whether the search gave up.
+#[inline(never)]
 fn search(view: &View<'_>, in_noise: bool, more_may_come: bool) -> (Step, bool) {
     let bytes = view.bytes;
     let strays = if in_noise { None } else { Some(bytes.iter().take(3).take_while(|byte| is_stray(**byte)).count()) };

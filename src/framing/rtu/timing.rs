@@ -108,7 +108,7 @@ impl Timing {
     }
 
     /// Gives a row its time, packet and timing notes, and forgets the reads that it used up.
-    #[inline]
+    #[inline(always)]
     pub fn stamp(&mut self, row: Range<u64>, is_frame: bool, strict: bool, meta: &mut Meta) {
         let shift = if self.stamps_starts { self.character } else { 0 };
         let (inner_limit, outer_limit) = silences(self.character);

@@ -45,7 +45,7 @@ pub fn is_flawless(pdu: &[u8], direction: Direction) -> bool {
     layout.and_then(|layout| trial(layout, pdu)).is_some_and(|notes| notes.is_empty())
 }
 
-#[inline]
+#[inline(always)]
 fn layout_for(pdu: &[u8], direction: Direction, context: Context) -> &'static Layout {
     match function(pdu[0]) {
         Some(function) if function.is_extended() => {
@@ -53,6 +53,7 @@ fn layout_for(pdu: &[u8], direction: Direction, context: Context) -> &'static La
         }
         Some(function) => match function.layouts(direction) {
             [only] => only,
+            [usual, ..] if usual.length(pdu) == Length::Exactly(pdu.len()) => usual,
             // Where nothing fits, the standard layout says what is wrong.
             layouts => fitting_layout(pdu, direction)
                 .or_else(|| layouts.iter().find(|layout| layout.length(pdu) != Length::Other))

@@ -96,10 +96,9 @@ impl Part {
 #[derive(Debug, Clone, Copy)]
 pub enum Rule {
     Fixed(usize),
-    /// The last part is a count of the bytes after it, which begin at `end`.
+    /// The last part is a byte that counts those after it.
     Counted {
         at: usize,
-        end: usize,
     },
     Walk,
 }
@@ -114,7 +113,7 @@ impl Rule {
         }
         match *parts {
             [] => Self::Fixed(at),
-            [Part::Sized { size, step: 1, uncounted: 0, .. }] => Self::Counted { at, end: at + size },
+            [Part::Sized { size: 1, step: 1, uncounted: 0, .. }] => Self::Counted { at },
             _ => Self::Walk,
         }
     }
@@ -144,8 +143,8 @@ impl Layout {
         }
         match self.rule {
             Rule::Fixed(length) => Length::Exactly(length),
-            Rule::Counted { at, end } => {
-                pdu.get(at..end).map_or(Length::NeedsMore, |count| Length::Exactly(end + big_endian(count) as usize))
+            Rule::Counted { at } => {
+                pdu.get(at).map_or(Length::NeedsMore, |count| Length::Exactly(at + 1 + usize::from(*count)))
             }
             Rule::Walk => end_of(self.parts, pdu, 1),
         }
