@@ -111,15 +111,15 @@ struct Step {
     progress: Option<f64>,
 }
 
-/// Reads on another core while the caller works on the batch before, or finds memory for it: that is a third of the work.
-pub(crate) struct ReadAhead {
+/// Reads on another core while the caller works on the batch before. Merely storing it is a third of the work.
+struct ReadAhead {
     steps: Receiver<Result<Step>>,
     warnings: Vec<String>,
     progress: Option<f64>,
 }
 
 impl ReadAhead {
-    pub(crate) fn new(mut source: impl Source + 'static) -> Self {
+    fn new(mut source: impl Source + 'static) -> Self {
         let (sender, steps) = sync_channel(4);
         std::thread::spawn(move || {
             let (mut batch, mut goes_on) = (Frames::default(), true);

@@ -15,7 +15,7 @@ use super::frames::PyFrames;
 use crate::capture::Reader;
 use crate::capture::serial::{Sniffer, Speed, port};
 use crate::framing::{Framing, Line, Options, Parity};
-use crate::front::{ReadAhead, Stream};
+use crate::front::Stream;
 use crate::parallel::lock;
 use crate::protocol::{BuildError, Value};
 
@@ -104,8 +104,7 @@ impl PyStream {
 impl PyStream {
     #[staticmethod]
     fn from_path(py: Python<'_>, path: PathBuf, options: &PyOptions) -> PyResult<Self> {
-        let reader = py.detach(|| Reader::open(&path, options.0))?;
-        Ok(Self::of(Stream::new(Box::new(ReadAhead::new(reader))), Raised::default()))
+        Ok(Self::of(py.detach(|| crate::stream(&path, options.0))?, Raised::default()))
     }
 
     #[staticmethod]

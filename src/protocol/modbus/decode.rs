@@ -53,7 +53,6 @@ fn layout_for(pdu: &[u8], direction: Direction, context: Context) -> &'static La
         }
         Some(function) => match function.layouts(direction) {
             [only] => only,
-            [usual, ..] if usual.length(pdu) == Length::Exactly(pdu.len()) => usual,
             // Where nothing fits, the standard layout says what is wrong.
             layouts => fitting_layout(pdu, direction)
                 .or_else(|| layouts.iter().find(|layout| layout.length(pdu) != Length::Other))
