@@ -227,6 +227,8 @@ def test_it_gives_the_same_on_lua_5_2_to_5_4(tmp_path):
 
 
 def test_install_capture_through_tshark_and_uninstall(tmp_path, wire):
+    # With no tshark to ask, the launcher goes into two folders.
+    tshark = program("tshark")
     home = os.environ | {"HOME": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path / ".config")}
     assert run("wireshark", "install", env=home).stdout.count("wrote") == 2
     options = [
@@ -238,7 +240,7 @@ def test_install_capture_through_tshark_and_uninstall(tmp_path, wire):
         "extcap.bustap.parity:even",
     ]
     command = [
-        program("tshark"),
+        tshark,
         "-i",
         "bustap",
         *options,
